@@ -1,0 +1,27 @@
+package sched
+
+// DefaultSlice is the slice, in ticks, of the default round-robin policy.
+const DefaultSlice int64 = 10_000
+
+// RoundRobin runs threads in the order in which they became ready, each for at
+// most slice ticks at a time. A slice below 1 means [DefaultSlice].
+func RoundRobin(slice int64) Policy {
+	if slice < 1 {
+		slice = DefaultSlice
+	}
+	return &roundRobin{slice: slice}
+}
+
+type roundRobin struct {
+	ready queue
+	slice int64
+}
+
+func (p *roundRobin) Put(t *Thread, why Cause) bool {
+	p.ready.put(t, why)
+	return false
+}
+
+func (p *roundRobin) Take(t *Thread) { p.ready.remove(t) }
+
+func (p *roundRobin) Next() (*Thread, int64) { return p.ready.pop(), p.slice }

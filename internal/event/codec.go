@@ -1,0 +1,105 @@
+package event
+
+// MaxData is the most data that one event carries.
+const MaxData = 256 << 10
+
+// MaxSize is the most bytes that one encoded event takes.
+const MaxSize = MaxData + MaxOverhead
+
+// MaxOverhead is the most bytes that an event takes besides its data.
+const MaxOverhead = 1 + 5*10
+
+// Codec encodes or decodes one stream of events, in which each tick is stored
+// as a difference from the one before. The zero Codec starts a stream.
+type Codec struct {
+	tick int64
+}
+
+// Tick returns the tick of the last event that went through c.
+func (c *Codec) Tick() int64 { return c.tick }
+
+// Append appends the encoding of e to b. It runs at every thread switch, and
+// does not allocate when b has room.
+func (c *Codec) Append(b []byte, e *Event) []byte {
+	b = append(b, byte(e.Kind))
+	b = appendUnsigned(b, uint64(e.Tick-c.tick))
+	b = appendUnsigned(b, uint64(e.Thread))
+	b = appendSigned(b, e.A)
+	b = appendSigned(b, e.B)
+	c.tick = e.Tick
+	return appendBytes(b, e.Data)
+}
+
+// Decode reads one event from the start of b, to which e.Data then refers. It
+// returns the event's size, or 0 if b does not start with a whole, valid event.
+func (c *Codec) Decode(b []byte, e *Event) int {
+	if len(b) == 0 || b[0] < byte(Switch) || b[0] > byte(End) {
+		return 0
+	}
+	r := reader{rest: b[1:]}
+	e.Kind = Kind(b[0])
+	e.Tick = c.tick + int64(r.unsigned())
+	e.Thread = int(r.unsigned())
+	e.A = r.signed()
+	e.B = r.signed()
+	e.Data = r.bytes()
+	if r.failed || e.Tick < c.tick || e.Thread < 0 || len(e.Data) > MaxData {
+		return 0
+	}
+	c.tick = e.Tick
+	return len(b) - len(r.rest)
+}
+
+func appendUnsigned(b []byte, v uint64) []byte {
+	for ; v >= 0x80; v >>= 7 {
+		b = append(b, byte(v)|0x80)
+	}
+	return append(b, byte(v))
+}
+
+func appendSigned(b []byte, v int64) []byte { return appendUnsigned(b, uint64(v<<1^v>>63)) }
+
+func appendBytes[T string | []byte](b []byte, data T) []byte {
+	if len(data) == 0 {
+		return append(b, 0)
+	}
+	return append(appendUnsigned(b, uint64(len(data))), data...)
+}
+
+// reader takes values off a byte string. After a failure it returns zeros.
+type reader struct {
+	rest   []byte
+	failed bool
+}
+
+func (r *reader) unsigned() uint64 {
+	var v uint64
+	for i, b := range r.rest {
+		if i == 10 {
+			break
+		}
+		v |= uint64(b&0x7f) << (7 * i)
+		if b < 0x80 {
+			r.rest = r.rest[i+1:]
+			return v
+		}
+	}
+	r.rest, r.failed = nil, true
+	return 0
+}
+
+func (r *reader) signed() int64 {
+	v := r.unsigned()
+	return int64(v>>1) ^ -int64(v&1)
+}
+
+func (r *reader) bytes() []byte {
+	n := r.unsigned()
+	if n > uint64(len(r.rest)) {
+		r.rest, r.failed = nil, true
+		return nil
+	}
+	data := r.rest[:n:n]
+	r.rest = r.rest[n:]
+	return data
+}
