@@ -90,7 +90,7 @@ func (r *Reactor) wait(timeout int64) []epollEvent {
 		if timeout < 0 {
 			limit = 0
 		}
-		if sys.Blocking(sys.Ppoll, sys.Address(&r.self), 1, limit, 0, 0) <= 0 {
+		if sys.Blocking(sys.Ppoll, sys.Address(&r.self), 1, limit, 0, 0, 0) <= 0 {
 			return nil
 		}
 	}

@@ -26,7 +26,7 @@ func (r *Reactor) Expect(handler func(value int64)) (Completion, error) {
 // events have been posted and not polled.
 func (c Completion) Post(value int64) {
 	for c.reactor.send(Event{c.id, value}) == sys.EAGAIN {
-		sys.Blocking(sys.Poll, 0, 0, 1, 0, 0)
+		sys.Blocking(sys.Poll, 0, 0, 1, 0, 0, 0)
 	}
 }
 

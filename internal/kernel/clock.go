@@ -21,6 +21,11 @@ func (k *Kernel) Now() (wall, monotonic int64) {
 	if !k.virtual {
 		k.readClock()
 	}
+	return k.LastReading()
+}
+
+// LastReading is Now for handlers, which log nothing.
+func (k *Kernel) LastReading() (wall, monotonic int64) {
 	monotonic = k.Monotonic()
 	return monotonic + k.wallOffset, monotonic
 }

@@ -70,6 +70,10 @@ type Config struct {
 	// ChooseOnLoop keeps Policy.Next off the stacks of threads.
 	ChooseOnLoop bool
 
+	// Endless keeps the run going when no thread is left, so that it ends only
+	// by Finish or in a deadlock.
+	Endless bool
+
 	Seed    uint64 // a replay takes it from the log
 	Virtual bool   // likewise
 
@@ -124,6 +128,9 @@ func New(c Config) *Kernel {
 		k.fuel = &k.ownFuel
 	}
 	*k.fuel = 0
+	if c.Endless {
+		k.essential++
+	}
 	k.sliceEnd, k.alarm = never, never
 	k.sink, k.source = c.Record, c.Replay
 	if k.source != nil {

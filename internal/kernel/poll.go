@@ -37,6 +37,12 @@ func (k *Kernel) interrupted() bool {
 	return k.Ticks() >= k.pollAt && k.look()
 }
 
+// PollSoon has the next point look outside, as after a signal to this process.
+func (k *Kernel) PollSoon() {
+	k.pollAt, k.polledAt = k.Ticks(), 0
+	k.refuel()
+}
+
 // look checks the outside without waiting. Unless I/O is pending it makes no
 // system call.
 func (k *Kernel) look() bool {

@@ -49,9 +49,9 @@ func Call(number, a1, a2, a3 uintptr) Result { return Call6(number, a1, a2, a3, 
 //
 //go:nosplit
 //go:norace
-func Blocking(number, a1, a2, a3, a4, a5 uintptr) Result {
+func Blocking(number, a1, a2, a3, a4, a5, a6 uintptr) Result {
 	entersyscall()
-	r := Call6(number, a1, a2, a3, a4, a5, 0)
+	r := Call6(number, a1, a2, a3, a4, a5, a6)
 	exitsyscall()
 	return r
 }
