@@ -17,7 +17,7 @@
 // to other threads.
 //
 // One thread can only request that another block, suspend or terminate. The
-// request takes effect at the other's next call into the library: a call that is
-// given its self, or [Thread.Poll] or [Thread.Yield]. So does the end of its
-// quantum, and the cancellation of its context.
+// request takes effect at the other's next call into the library: one that is
+// given its self, such as [Fork], [Future.Value] or [Thread.Poll]. So does the end
+// of its quantum, and the cancellation of its context.
 package future

@@ -124,8 +124,8 @@ func TestRecoverDoesNotUndoTermination(t *testing.T) {
 func TestSuspendForATime(t *testing.T) {
 	run(t, serial(t), func(self future.Thread) {
 		other, start := future.Fork(self, one), time.Now()
-		self.Suspend(20 * time.Millisecond)
-		self.Poll()
+		self.Sleep(0)
+		self.Sleep(20 * time.Millisecond)
 		if slept := time.Since(start); slept < 20*time.Millisecond {
 			t.Errorf("woke after %v", slept)
 		}

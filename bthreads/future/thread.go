@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/btdbg/btdbg/bthreads/sched"
 	"github.com/btdbg/btdbg/internal/vp"
@@ -13,7 +14,8 @@ import (
 // and may be passed between goroutines. The zero Thread names none, and only ID
 // and String may be called on it.
 //
-// A parameter or receiver named self must be the thread that makes the call.
+// A parameter named self must be the thread that makes the call, and so must the
+// receiver of Context, Processor, Poll, Yield, Sleep and Blocking.
 type Thread struct {
 	d      *descriptor
 	serial uint64
@@ -126,36 +128,45 @@ func (t Thread) Siblings() []Thread {
 
 // Context returns the calling thread's context, for the calls that it makes to
 // other packages. Requests do not take effect in it.
-func (self Thread) Context() context.Context { return self.own().top.Data.env.ctx }
+func (t Thread) Context() context.Context { return t.own().top.Data.env.ctx }
 
 // Processor returns the processor that runs the calling thread.
-func (self Thread) Processor() *Processor { return self.enter().processor }
+func (t Thread) Processor() *Processor { return t.enter().processor }
 
 // Poll is a call into the library that does nothing else. A thread that computes
 // for long calls it so that it can be preempted, terminated or cancelled.
-func (self Thread) Poll() { self.enter() }
+func (t Thread) Poll() { t.enter() }
 
 // Yield lets the other threads of the processor run.
-func (self Thread) Yield() {
-	s := self.enter()
+func (t Thread) Yield() {
+	s := t.enter()
 	s.yield(sched.Yielded)
 	s.attend()
+}
+
+// Sleep suspends the calling thread for d, or until [Thread.Run] is called on it.
+// Unlike [time.Sleep] it frees the processor at once, and termination ends it.
+func (t Thread) Sleep(d time.Duration) {
+	if t.enter(); d > 0 {
+		t.Suspend(d)
+		t.enter()
+	}
 }
 
 // Blocking calls f, which is likely to block, and lets the processor run other
 // threads meanwhile. A thread that blocks without it also gives up its processor,
 // but only once the machine has noticed.
-func (self Thread) Blocking(f func()) {
-	s := self.enter()
+func (t Thread) Blocking(f func()) {
+	s := t.enter()
 	s.stepAside()
 	f()
 	s.attend()
 }
 
-// own returns the stack of self, which must be the calling thread.
-func (self Thread) own() *stack {
-	if self.d != nil && vp.Serial(self.d.Word.Load()) == self.serial {
-		if s := self.d.Data.stack; s != nil && s.top == self.d {
+// own returns the stack of t, which must be the calling thread.
+func (t Thread) own() *stack {
+	if t.d != nil && vp.Serial(t.d.Word.Load()) == t.serial {
+		if s := t.d.Data.stack; s != nil && s.top == t.d {
 			return s
 		}
 	}
@@ -166,13 +177,13 @@ func (self Thread) own() *stack {
 // and preemption take effect. It returns the stack, which holds a processor.
 //
 // Budget: loads only, and no call.
-func (self Thread) enter() *stack {
-	if d := self.d; d != nil && d.Word.Load()&^(vp.SerialUnit-1-requested) == self.serial {
+func (t Thread) enter() *stack {
+	if d := t.d; d != nil && d.Word.Load()&^(vp.SerialUnit-1-requested) == t.serial {
 		if s := d.Data.stack; s != nil && s.top == d && s.signals.Load() == 0 && !d.Data.env.cancelled() {
 			return s
 		}
 	}
-	s := self.own()
+	s := t.own()
 	s.attend()
 	return s
 }

@@ -17,25 +17,17 @@ import (
 // BenchmarkEmpty compares an empty nanothread with a goroutine and a WaitGroup, one
 // at a time and a hundred at a time.
 func BenchmarkEmpty(b *testing.B) {
-	const ops = 100_000
-	for _, c := range []struct {
-		name  string
-		batch int
-	}{{"single", 1}, {"batch", 100}} {
-		b.Run(c.name, func(b *testing.B) {
-			m := newMachine(b, nano.Oblivious())
-			ratio.Report(b, ops, func() {
-				run(b, m, func(self *nano.Thread) {
-					for range ops / c.batch {
-						for range c.batch {
-							self.Go(nothing)
-						}
-						self.Wait()
-					}
-				})
-			}, ratio.Goroutines(ops, c.batch))
+	m := newMachine(b, nano.Oblivious())
+	ratio.WithGoroutines(b, func(b *testing.B, ops, batch int) {
+		run(b, m, func(self *nano.Thread) {
+			for range ops / batch {
+				for range batch {
+					self.Go(nothing)
+				}
+				self.Wait()
+			}
 		})
-	}
+	})
 }
 
 // emptyBody is a variable so that neither side can optimise the loop away.

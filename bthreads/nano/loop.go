@@ -62,9 +62,9 @@ func (c *cut) bounds(piece int) (lo, hi int) {
 // For calls body for each i from 0 up to n, in parallel. It returns when all the
 // calls, and any children that they made, are done. Loops may be nested. If the
 // run has failed, For ends the nanothread as [Thread.Wait] does.
-func (self *Thread) For(n int, schedule Schedule, body func(self *Thread, i int)) {
+func (th *Thread) For(n int, schedule Schedule, body func(self *Thread, i int)) {
 	mustHaveBody(body == nil)
-	if w := (*worker)(self); n > 0 {
+	if w := (*worker)(th); n > 0 {
 		l := w.newLoop(schedule.cut(n, len(w.machine.workers)))
 		l.each = body
 		w.runLoop(l)
@@ -73,9 +73,9 @@ func (self *Thread) For(n int, schedule Schedule, body func(self *Thread, i int)
 
 // ForRange is like [Thread.For], but calls body once for each piece, with the
 // iterations from lo up to hi. That saves a call for each iteration.
-func (self *Thread) ForRange(n int, schedule Schedule, body func(self *Thread, lo, hi int)) {
+func (th *Thread) ForRange(n int, schedule Schedule, body func(self *Thread, lo, hi int)) {
 	mustHaveBody(body == nil)
-	if w := (*worker)(self); n > 0 {
+	if w := (*worker)(th); n > 0 {
 		l := w.newLoop(schedule.cut(n, len(w.machine.workers)))
 		l.span = body
 		w.runLoop(l)

@@ -68,9 +68,9 @@ func (t Task) Done() bool { return t.work == nil || vp.Serial(t.work.Word.Load()
 // the run.
 //
 // Budget: with Wait, three atomic writes and no allocation.
-func (self *Thread) Go(body func(self *Thread), after ...Task) Task {
+func (th *Thread) Go(body func(self *Thread), after ...Task) Task {
 	mustHaveBody(body == nil)
-	w := (*worker)(self)
+	w := (*worker)(th)
 	child := w.newChild()
 	child.Data.body = body
 	made := Task{child, child.Word.Load()}
@@ -83,8 +83,8 @@ func (self *Thread) Go(body func(self *Thread), after ...Task) Task {
 // Wait returns when all the nanothread's children are done, and runs other work
 // meanwhile. If the run has failed, it ends the nanothread instead, running its
 // deferred calls.
-func (self *Thread) Wait() {
-	w := (*worker)(self)
+func (th *Thread) Wait() {
+	w := (*worker)(th)
 	t := &w.current.Data
 	w.await(w.current)
 	if t.run.failed() {
@@ -94,17 +94,17 @@ func (self *Thread) Wait() {
 
 // Fail fails the run with err and ends the nanothread, running its deferred
 // calls.
-func (self *Thread) Fail(err error) {
+func (th *Thread) Fail(err error) {
 	if err == nil {
 		err = errNilFailure
 	}
-	self.current.Data.run.fail(err)
+	th.current.Data.run.fail(err)
 	panic(abandon{})
 }
 
 // Processor returns the index of the virtual processor that runs the nanothread.
 // A nanothread never moves.
-func (self *Thread) Processor() int { return self.processor.ID }
+func (th *Thread) Processor() int { return th.processor.ID }
 
 // newChild returns a descriptor for a child of the current task.
 func (w *worker) newChild() *work {

@@ -2,6 +2,7 @@
 package ratio
 
 import (
+	"fmt"
 	"slices"
 	"sync"
 	"testing"
@@ -22,10 +23,20 @@ func Report(b *testing.B, ops int, ours, base func()) {
 	b.ReportMetric(median(oursTook)/median(baseTook), "ratio")
 }
 
-// Goroutines returns a base that starts ops empty goroutines, and waits on a
-// WaitGroup after each batch. It allocates nothing, which is the cheapest that a
-// go statement can be.
-func Goroutines(ops, batch int) func() {
+// WithGoroutines compares ours with empty goroutines and a WaitGroup. ours must
+// start ops pieces of work, and wait for them after each batch: of one, and then
+// of a hundred.
+func WithGoroutines(b *testing.B, ours func(b *testing.B, ops, batch int)) {
+	const ops = 100_000
+	for _, batch := range []int{1, 100} {
+		b.Run(fmt.Sprint("batch=", batch), func(b *testing.B) {
+			Report(b, ops, func() { ours(b, ops, batch) }, goroutines(ops, batch))
+		})
+	}
+}
+
+// goroutines allocates nothing, which is the cheapest that a go statement can be.
+func goroutines(ops, batch int) func() {
 	var wg sync.WaitGroup
 	done := wg.Done
 	return func() {
