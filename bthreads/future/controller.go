@@ -140,6 +140,9 @@ func (p *Processor) choose() (next choice, moreWork func() bool, helper bool) {
 			// It may have been woken in place of one that would help.
 			return choice{}, func() bool { return true }, false
 		}
+		if m.closed.Load() && !m.core.HasWork() {
+			return choice{}, news, true
+		}
 		if d := p.core.Search(news); d != nil || !news() {
 			return choice{start: d}, news, true
 		}

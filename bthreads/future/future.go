@@ -192,7 +192,9 @@ func (s *stack) offer(t Thread) {
 	s.local.Push(t.d, t.serial)
 	for s.signals.Load()&away != 0 {
 		// The queue was disowned, perhaps before the push.
-		s.yield(sched.Woken)
+		s.machine.mu.Lock()
+		s.requeue(sched.Woken)
+		s.machine.mu.Unlock()
 		s.local.Push(t.d, t.serial)
 	}
 	s.machine.core.Signal()

@@ -196,9 +196,9 @@ func (m *Machine) enqueue(p *Processor, e Entry) {
 	if p.core.Wake() || !e.Movable {
 		return
 	}
-	m.core.Signal()
+	m.core.Alert()
 	for _, other := range m.processors {
-		// Such a policy may share a queue with p's, which Signal cannot know.
+		// Such a policy may share a queue with p's, which Alert cannot know.
 		if other.standard == nil && !other.migrates {
 			other.core.Wake()
 		}

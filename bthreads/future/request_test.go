@@ -41,6 +41,7 @@ func TestTheGreatestRequestHolds(t *testing.T) {
 		run(t, serial(t), func(self future.Thread) {
 			turns := 0
 			f := yielder(self, &turns)
+			defer f.Terminate(nil)
 			for request := range strings.FieldsSeq(c.requests) {
 				map[string]func(){
 					"block": func() { f.Block("disk") }, "suspend": func() { f.Suspend(0) },

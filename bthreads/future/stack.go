@@ -145,12 +145,6 @@ func (s *stack) above(d *descriptor) Thread {
 	return handleOf(at)
 }
 
-func (s *stack) yield(why sched.Cause) {
-	s.machine.mu.Lock()
-	defer s.machine.mu.Unlock()
-	s.requeue(why)
-}
-
 // requeue goes to the policy's queue and waits to be chosen. The caller holds the
 // lock, which is released meanwhile.
 func (s *stack) requeue(why sched.Cause) {

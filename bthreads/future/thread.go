@@ -3,6 +3,7 @@ package future
 import (
 	"context"
 	"fmt"
+	"runtime"
 	"slices"
 	"time"
 
@@ -140,8 +141,16 @@ func (t Thread) Poll() { t.enter() }
 // Yield lets the other threads of the processor run.
 func (t Thread) Yield() {
 	s := t.enter()
-	s.yield(sched.Yielded)
-	s.attend()
+	s.machine.mu.Lock()
+	alone := !s.processor.hasWaiting()
+	if !alone {
+		s.requeue(sched.Yielded)
+	}
+	s.machine.mu.Unlock()
+	if alone {
+		runtime.Gosched()
+	}
+	t.enter()
 }
 
 // Sleep suspends the calling thread for d, or until [Thread.Run] is called on it.

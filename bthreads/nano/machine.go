@@ -89,7 +89,7 @@ func (m *Machine) Run(ctx context.Context, root func(self *Thread)) error {
 	w := &work{Data: task{run: r, body: root}}
 	w.Word.Store(vp.Offered)
 	m.core.Central.Push(w, 0)
-	m.core.Signal()
+	m.core.Alert()
 	<-r.done
 	if err := r.failure.Load(); err != nil {
 		return *err

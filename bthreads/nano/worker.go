@@ -188,7 +188,7 @@ func (w *worker) release(t *task) {
 		case next.Data.blockers.Add(-1) > 0:
 		case kept:
 			w.core.Central.Push(next, vp.Serial(next.Word.Add(vp.Offered)))
-			w.core.Signal()
+			w.core.Alert()
 		default:
 			kept = true
 			w.offer(next)

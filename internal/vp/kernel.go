@@ -15,7 +15,10 @@ const OnKernel = true
 // searchPauses is how long a processor searches before it parks.
 const searchPauses = 2
 
-func pause(int) { runtime.Gosched() }
+func pause(int) int {
+	runtime.Gosched()
+	return 1
+}
 
 // Spin lets other goroutines run.
 func Spin(time.Duration) { runtime.Gosched() }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // MaxProcessors is the most processors that a machine may have.
@@ -25,7 +26,9 @@ type Machine[D any] struct {
 	// spare is how many idle processors Signal may wake. It is negative when
 	// more are active than the limit allows.
 	spare atomic.Int32
-	_     cacheLine
+	// dozing is set for a while after stealing has been found not to pay.
+	dozing atomic.Bool
+	_      cacheLine
 	// searching counts the processors that are looking for work.
 	searching atomic.Int32
 	_         cacheLine
@@ -48,7 +51,7 @@ func NewMachine[D any](n int, start func(*Processor[D])) (*Machine[D], error) {
 	}
 	m := &Machine[D]{Central: NewCentral[D](), start: start, limit: n}
 	for id := range n {
-		p := &Processor[D]{ID: id, machine: m, idle: true, victim: id, gap: 1}
+		p := &Processor[D]{ID: id, machine: m, idle: true, victim: id}
 		p.local.Store(NewLocal[D]())
 		m.Processors = append(m.Processors, p)
 	}
@@ -58,11 +61,37 @@ func NewMachine[D any](n int, start func(*Processor[D])) (*Machine[D], error) {
 	return m, nil
 }
 
-// Signal says that there is new work which any processor may take. It wakes one
-// unless another is already searching.
+// Signal says that there is new work in a local queue. It wakes a processor,
+// unless one is already searching or the machine dozes.
 func (m *Machine[D]) Signal() {
+	if m.spare.Load() > 0 && !m.dozing.Load() {
+		m.signalAnyway()
+	}
+}
+
+// Alert is Signal for work that is in no local queue, and so has no owner to run
+// it. It ends a doze.
+func (m *Machine[D]) Alert() {
+	if m.dozing.Load() {
+		m.dozing.Store(false)
+	}
+	m.signalAnyway()
+}
+
+func (m *Machine[D]) signalAnyway() {
 	if m.spare.Load() > 0 && m.searching.Load() == 0 {
 		m.wakeSearcher()
+	}
+}
+
+func (m *Machine[D]) doze() {
+	if !m.dozing.Swap(true) {
+		time.AfterFunc(dozeFor, func() {
+			m.dozing.Store(false)
+			if m.HasWork() {
+				m.Signal()
+			}
+		})
 	}
 }
 
@@ -112,7 +141,7 @@ func (m *Machine[D]) SetLimit(n int) {
 	m.recount(0)
 	m.mu.Unlock()
 	if m.HasWork() {
-		m.Signal()
+		m.signalAnyway()
 	}
 }
 

@@ -14,13 +14,16 @@ const OnKernel = false
 // as it takes Linux to wake a thread.
 const searchPauses = 200
 
-// pause is the nth wait of a search. It lasts about a microsecond and touches
-// no shared memory, but now and then it lets other goroutines run.
-func pause(n int) {
+// pause is the nth wait of a search, and returns how many pauses it was worth. It
+// lasts about a microsecond and touches no shared memory, but now and then it lets
+// other goroutines run. If they take long, the core is better left to them.
+func pause(n int) int {
+	start := time.Now()
 	if n%8 == 1 {
 		runtime.Gosched()
 	}
 	Spin(time.Microsecond)
+	return max(1, int(time.Since(start)/time.Microsecond))
 }
 
 // Spin keeps the core busy for about d, which is too short to sleep for. It

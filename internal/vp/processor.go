@@ -21,8 +21,8 @@ type Processor[D any] struct {
 	searching bool
 	// victim is the processor to rob first.
 	victim int
-	// gap is the number of pauses between two looks at the other queues.
-	gap int
+	// futile counts the steals in a row that failed or did not pay.
+	futile int
 	// stoleAt is when the last steal was made, until it has been judged.
 	stoleAt time.Time
 
@@ -81,13 +81,19 @@ func (p *Processor[D]) park(helper, ifSurplus bool, moreWork func() bool) bool {
 		p.searching = false
 		m.searching.Add(-1)
 	}
+	if p.futile >= weary {
+		p.futile = weary - 2
+		m.doze()
+	}
 	p.idle = true
 	if helper {
 		m.helpers = append(m.helpers, p)
 	}
 	m.recount(-1)
 	m.mu.Unlock()
-	if m.HasWork() || moreWork != nil && moreWork() {
+	if m.Central.HasWork() || moreWork != nil && moreWork() {
+		m.signalAnyway()
+	} else if !m.dozing.Load() && m.HasWork() {
 		m.Signal()
 	}
 	return true

@@ -141,7 +141,7 @@ func TestNoWakeUpIsLost(t *testing.T) {
 	}
 	for item := range items {
 		m.Central.Push(offer(NewLocal[int](), item))
-		m.Signal()
+		m.Alert()
 		<-done
 	}
 	items.check(t)
@@ -207,5 +207,22 @@ func TestLocalStaysSmallWhenWorkIsClaimedOutOfOrder(t *testing.T) {
 	}
 	if cap(q.entries) > minSlots {
 		t.Errorf("a queue of 2 items has room for %d", cap(q.entries))
+	}
+}
+
+func TestWorkPushedDuringADozeIsTakenAfterIt(t *testing.T) {
+	woken := make(chan *Processor[int], 1)
+	m, err := NewMachine(2, func(p *Processor[int]) { woken <- p })
+	if err != nil {
+		t.Fatal(err)
+	}
+	m.Processors[0].Wake()
+	q := (<-woken).Local()
+	m.doze()
+	w, serial := offer(q, 0)
+	q.Push(w, serial)
+	m.Signal()
+	if thief := <-woken; thief.Search(func() bool { return false }) != w {
+		t.Error("the thief did not find the work")
 	}
 }

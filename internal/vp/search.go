@@ -2,14 +2,19 @@ package vp
 
 import "time"
 
-// A look at another core's queue costs its owner a cache miss, which is more
-// than a small task does. So a thief takes only work that has waited for a
-// pause, and looks less often while its steals fail or do not pay.
+// A look at another core's queue costs its owner cache misses, which are more
+// than a small task costs. So a thief takes only work that has waited for a
+// pause. Each steal that fails or does not pay doubles the time to its next look,
+// and after a run of them it lets the machine doze.
 const (
-	// maxGap is the most pauses between two looks.
-	maxGap = 64
 	// worthwhile is how long stolen work must last to have paid for the steal.
-	worthwhile = 4 * time.Microsecond
+	worthwhile = 1500 * time.Nanosecond
+	// maxBackOff is the most doublings.
+	maxBackOff = 5
+	// weary is the length of the run.
+	weary = 8
+	// dozeFor is how long pushes on local queues then wake no processor.
+	dozeFor = time.Millisecond
 )
 
 // Search looks for work in the central queue and the queues of other
@@ -23,13 +28,11 @@ func (p *Processor[D]) Search(stop func() bool) *Work[D] {
 		m.searching.Add(1)
 	}
 	wait := p.judgeLastSteal()
-	for pauses := 0; pauses < searchPauses; wait = p.gap {
-		for range wait {
+	for pauses := 0; pauses < searchPauses && p.futile < weary; wait = p.gap() {
+		for until := pauses + wait; pauses < until; pauses += pause(pauses) {
 			if stop() {
 				return nil
 			}
-			pause(pauses)
-			pauses++
 		}
 		if stop() {
 			return nil
@@ -57,11 +60,11 @@ func (p *Processor[D]) Busy() {
 func (p *Processor[D]) stopSearching() {
 	p.searching = false
 	if p.machine.searching.Add(-1) == 0 {
-		p.machine.Signal()
+		p.machine.signalAnyway()
 	}
 }
 
-// judgeLastSteal adjusts the gap, and returns the pauses before the first look.
+// judgeLastSteal counts the last steal as futile or not, and returns the pauses before the first look.
 func (p *Processor[D]) judgeLastSteal() int {
 	if p.stoleAt.IsZero() {
 		return 0
@@ -69,16 +72,19 @@ func (p *Processor[D]) judgeLastSteal() int {
 	lasted := time.Since(p.stoleAt)
 	p.stoleAt = time.Time{}
 	if lasted >= worthwhile {
-		p.gap = 1
+		p.futile = 0
 		return 0
 	}
 	p.backOff()
-	return p.gap
+	return p.gap()
 }
+
+// gap is the number of pauses between two looks.
+func (p *Processor[D]) gap() int { return 1 << min(p.futile, maxBackOff) }
 
 func (p *Processor[D]) backOff() {
 	if !OnKernel {
-		p.gap = min(2*p.gap, maxGap)
+		p.futile++
 	}
 }
 
