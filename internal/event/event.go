@@ -89,7 +89,8 @@ const (
 	WaitSemaphore
 	WaitBarrier
 	WaitOnce
-	WaitWork // a service thread with nothing to do
+	WaitWork   // a service thread with nothing to do
+	WaitResume // a suspended library thread
 )
 
 // Topic says what an Input event holds.

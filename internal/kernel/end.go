@@ -59,10 +59,24 @@ func (k *Kernel) conclude(o event.Outcome) {
 	k.Log(event.End, 0, 0, o.Encode())
 }
 
-func (k *Kernel) deadlock() { k.Finish(k.Stuck(event.Deadlock, func(*Thread) bool { return true })) }
+// OnDeadlock has the loop call rescue before it declares a deadlock. If rescue
+// returns true, it has woken a thread or ended the run itself. A replay calls it
+// whenever no thread is ready and the log wakes none.
+func (k *Kernel) OnDeadlock(rescue func() bool) { k.rescue = rescue }
+
+func (k *Kernel) rescued() bool { return k.rescue != nil && k.rescue() }
+
+func (k *Kernel) deadlock() {
+	if !k.rescued() {
+		k.Finish(k.Stuck(event.Deadlock, func(*Thread) bool { return true }))
+	}
+}
 
 // starve is called in a replay when no thread is ready and the log wakes none.
 func (k *Kernel) starve() {
+	if k.rescued() {
+		return
+	}
 	if logged, _ := k.loggedOutcome(); logged.Ending != event.Deadlock {
 		k.Diverge(event.Event{Kind: event.Switch, B: int64(k.departure)})
 	}

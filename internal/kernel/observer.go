@@ -20,5 +20,18 @@ type Observer interface {
 	Finished(o *event.Outcome)
 }
 
+// Bystander is an [Observer] that does nothing, for embedding in one that needs
+// only some of the methods.
+type Bystander struct{}
+
+func (Bystander) Point(*Thread)                     {}
+func (Bystander) Spawned(*Thread)                   {}
+func (Bystander) Woken(*Thread)                     {}
+func (Bystander) Departed(*Thread, event.Departure) {}
+func (Bystander) Resumed(_, _ *Thread)              {}
+func (Bystander) Acquired(*Hold)                    {}
+func (Bystander) Released(*Hold)                    {}
+func (Bystander) Finished(*event.Outcome)           {}
+
 // Observe adds an observer for the rest of the run.
 func (k *Kernel) Observe(o Observer) { k.observers = append(k.observers, o) }

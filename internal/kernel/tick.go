@@ -26,6 +26,12 @@ type ticker struct {
 // Ticks returns the position in the run.
 func (k *Kernel) Ticks() int64 { return k.fuelEnd - *k.fuel }
 
+// Glimpse is Ticks for a watchdog on another goroutine, which may see a value
+// that is stale or wrong.
+//
+//go:norace
+func (k *Kernel) Glimpse() int64 { return k.fuelEnd - *k.fuel }
+
 // Point is a scheduling point before op. It must stay small enough to inline.
 func (k *Kernel) Point(kind sched.OpKind, object uintptr) {
 	if *k.fuel--; *k.fuel <= 0 {

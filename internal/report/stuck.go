@@ -209,6 +209,7 @@ var waits = map[event.Wait]struct{ phrase, noun string }{
 	event.WaitBarrier:    {"waits at %s", "barrier"},
 	event.WaitOnce:       {"waits for %s", "once"},
 	event.WaitWork:       {"waits for work", ""},
+	event.WaitResume:     {"is suspended", ""},
 }
 
 // Waiting says what a thread waits for. object may be empty.
