@@ -37,7 +37,7 @@ func isMachinery(f event.Frame) bool {
 		return !strings.HasSuffix(f.File, "_test.go") && !strings.HasPrefix(rest, "examples/")
 	}
 	top, _, _ := strings.Cut(pkg, "/")
-	return top == "runtime" || top == "internal" || top == "sync" || top == "iter" || strings.Contains(f.File, "/src/btdbg/")
+	return top == "runtime" || top == "internal" || top == "sync" || top == "iter"
 }
 
 // isLibrary also covers the standard library. A module's name need not have a

@@ -13,6 +13,11 @@ import (
 // Namer names the variable at an address, or returns "".
 type Namer func(address uint64) string
 
+// HasStuck reports whether [Stuck] has anything to say of an outcome.
+func HasStuck(o *event.Outcome) bool {
+	return len(o.Threads) > 0 || o.Ending == event.Deadlock || o.Ending == event.Leak || o.Ending == event.Livelock
+}
+
 // Stuck returns the report for an outcome that has stuck threads: who holds
 // what, who waits for what, and where. symbol may be nil.
 func Stuck(o *event.Outcome, tick int64, symbol Namer) string {

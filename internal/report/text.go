@@ -40,10 +40,13 @@ func ShellWord(text string) string {
 	return "$'" + Plain(strings.NewReplacer(`\`, `\\`, "'", `\'`).Replace(text)) + "'"
 }
 
-// Count returns a number with a noun that takes an s in the plural.
+// Count returns a number with a regular noun.
 func Count[N int | int64](n N, noun string) string {
 	if n == 1 {
 		return "1 " + noun
+	}
+	if strings.HasSuffix(noun, "ch") {
+		noun += "e"
 	}
 	return fmt.Sprintf("%d %ss", n, noun)
 }

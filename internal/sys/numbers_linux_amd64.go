@@ -4,20 +4,22 @@ package sys
 const (
 	Read         = 0
 	Write        = 1
-	Open         = 2
+	Openat       = 257
 	Close        = 3
+	Fstatat      = 262
 	Fstat        = 5
 	Poll         = 7
 	Mmap         = 9
 	Munmap       = 11
 	Ioctl        = 16
 	Pread        = 17
+	Lseek        = 8
+	Madvise      = 28
 	Getsockname  = 51
 	Getpeername  = 52
 	Getsockopt   = 55
 	Fcntl        = 72
-	Getppid      = 110
-	Prctl        = 157
+	Getpid       = 39
 	Futex        = 202
 	ExitGroup    = 231
 	EpollWait    = 232

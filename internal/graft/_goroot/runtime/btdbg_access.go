@@ -1,0 +1,18 @@
+//go:build !race
+
+package runtime
+
+import "internal/btdbg/hook"
+
+// A package compiled with -race calls these around its memory accesses. With no
+// race detector linked, they are scheduling points.
+
+func raceread(address uintptr)
+func racewrite(address uintptr)
+func racereadrange(address, size uintptr)
+func racewriterange(address, size uintptr)
+func racefuncenter(pc uintptr)
+func racefuncexit()
+
+func btSlowRead(address uintptr)  { btSlowPoint(hook.OpRead, address) }
+func btSlowWrite(address uintptr) { btSlowPoint(hook.OpWrite, address) }
