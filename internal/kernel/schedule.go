@@ -7,7 +7,8 @@ import (
 
 // Block stops the running thread until it is woken.
 func (k *Kernel) Block(wait event.Wait, object uintptr) {
-	k.transfer(k.current, k.Park(wait, object))
+	t := k.current // Park changes it
+	k.transfer(t, k.Park(wait, object))
 }
 
 // Park is Block for a carrier that does the switch itself. It returns the
