@@ -32,6 +32,7 @@ func (k *Kernel) Exit() *Thread {
 // Yield lets the policy choose another thread.
 func (k *Kernel) Yield() {
 	t := k.current
+	k.checkOverrun()
 	t.Next = sched.Op{Kind: sched.OpYield}
 	k.makeReady(t, sched.Yielded)
 	k.transfer(t, k.depart(event.Yields))

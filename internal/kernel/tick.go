@@ -48,9 +48,7 @@ func (k *Kernel) SlowPoint(kind sched.OpKind, object uintptr) {
 			o.Point(t)
 		}
 	}
-	if k.Replaying() && k.head.Tick < k.Ticks() {
-		k.Diverge(event.Event{})
-	}
+	k.checkOverrun()
 	if t.Critical > 0 {
 		k.refuel()
 		return
@@ -59,6 +57,13 @@ func (k *Kernel) SlowPoint(kind sched.OpKind, object uintptr) {
 	if f := t.Pushed; f != nil {
 		t.Pushed = nil
 		f()
+	}
+}
+
+// checkOverrun stops a replay that has run past its next event.
+func (k *Kernel) checkOverrun() {
+	if k.Replaying() && k.head.Tick < k.Ticks() {
+		k.Diverge(event.Event{})
 	}
 }
 
