@@ -1,0 +1,13 @@
+// Package hosted is what the thread library needs to know of btdbg: whether the
+// process has a kernel of its own, and how to call into that one.
+package hosted
+
+// Active reports whether btdbg runs this process.
+func Active() bool { return false }
+
+// Enter turns off the points that btdbg has put into the caller's code, for a
+// call into the kernel. Give its result to [Leave].
+func Enter() (mode uint8) { return 0 }
+
+// Leave undoes [Enter].
+func Leave(uint8) {}
