@@ -43,7 +43,7 @@ type Machine struct {
 type MachineOption func(*settings)
 
 type settings struct {
-	size         int
+	size         func() int
 	policy       func(processor int) Policy
 	quantum      time.Duration
 	blockedAfter time.Duration
@@ -52,7 +52,9 @@ type settings struct {
 
 // Processors sets the number of virtual processors, from 1 to 1,024. The default
 // is the number of CPUs that the program can use.
-func Processors(n int) MachineOption { return func(s *settings) { s.size = n } }
+func Processors(n int) MachineOption {
+	return func(s *settings) { s.size = func() int { return n } }
+}
 
 // Policies sets the function that makes the policy manager of each processor,
 // given its index. The default is [WorkStealing] for all.
@@ -81,7 +83,7 @@ func Genealogy() MachineOption { return func(s *settings) { s.genealogy = true }
 // caches.
 func NewMachine(options ...MachineOption) (*Machine, error) {
 	m := &Machine{quit: make(chan struct{}), settings: settings{
-		size:         vp.Available(),
+		size:         vp.Available,
 		policy:       func(int) Policy { return WorkStealing() },
 		quantum:      10 * time.Millisecond,
 		blockedAfter: defaultBlockedAfter(),
@@ -90,7 +92,7 @@ func NewMachine(options ...MachineOption) (*Machine, error) {
 	for _, option := range options {
 		option(&m.settings)
 	}
-	core, err := vp.NewMachine(m.size, func(p *vp.Processor[thread]) { m.processors[p.ID].staff() })
+	core, err := vp.NewMachine(m.size(), func(p *vp.Processor[thread]) { m.processors[p.ID].staff() })
 	if err != nil {
 		return nil, fmt.Errorf("future: %w", err)
 	}

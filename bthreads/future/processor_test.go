@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/btdbg/btdbg/bthreads/future"
+	"github.com/btdbg/btdbg/internal/vp"
 )
 
 // dealer is a policy of the user's: it deals new threads to each processor in turn,
@@ -176,6 +177,9 @@ func TestBlockedThreadsLeaveTheProcessorFree(t *testing.T) {
 		announce bool
 	}{{"announced", 0, true}, {"seen to be blocked", time.Hour, false}, {"silent for too long", time.Millisecond, false}} {
 		t.Run(c.name, func(t *testing.T) {
+			if vp.OnKernel && c.after == time.Hour {
+				t.Skip("under btdbg only silence shows that a thread is blocked")
+			}
 			m := serial(t, future.BlockedAfter(c.after))
 			run(t, m, func(self future.Thread) {
 				var reading atomic.Int32

@@ -21,13 +21,15 @@ type Machine struct {
 type Option func(*settings)
 
 type settings struct {
-	processors int
+	processors func() int
 	oblivious  bool
 }
 
 // Processors sets the number of virtual processors, from 1 to 1,024. The default
 // is the number of CPUs that the program can use.
-func Processors(n int) Option { return func(s *settings) { s.processors = n } }
+func Processors(n int) Option {
+	return func(s *settings) { s.processors = func() int { return n } }
+}
 
 // Oblivious keeps every virtual processor in use, however few CPUs the program
 // really has.
@@ -35,12 +37,12 @@ func Oblivious() Option { return func(s *settings) { s.oblivious = true } }
 
 // NewMachine returns a machine.
 func NewMachine(options ...Option) (*Machine, error) {
-	s := settings{processors: vp.Available()}
+	s := settings{processors: vp.Available}
 	for _, option := range options {
 		option(&s)
 	}
 	m := new(Machine)
-	core, err := vp.NewMachine(s.processors, func(p *vp.Processor[task]) { m.workers[p.ID].start() })
+	core, err := vp.NewMachine(s.processors(), func(p *vp.Processor[task]) { m.workers[p.ID].start() })
 	if err != nil {
 		return nil, fmt.Errorf("nano: %w", err)
 	}
@@ -48,7 +50,7 @@ func NewMachine(options ...Option) (*Machine, error) {
 	for _, p := range core.Processors {
 		m.workers = append(m.workers, newWorker(m, p))
 	}
-	if !s.oblivious && !vp.OnKernel && s.processors > 1 {
+	if !s.oblivious && !vp.OnKernel && len(m.workers) > 1 {
 		m.governor = vp.NewGovernor(core)
 	}
 	return m, nil

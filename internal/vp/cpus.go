@@ -24,9 +24,9 @@ func available(quota float64) int {
 	return max(1, int(math.Ceil(min(float64(n), MaxProcessors, quota))))
 }
 
-// processAffinity returns the mask of the main thread, which is what taskset
-// shows and sets. Bind never narrows that one.
-func processAffinity() (set unix.CPUSet, err error) {
+// mainAffinity returns the mask of the main thread, which is what taskset shows
+// and sets.
+func mainAffinity() (set unix.CPUSet, err error) {
 	err = unix.SchedGetaffinity(os.Getpid(), &set)
 	return set, err
 }
@@ -71,7 +71,7 @@ func (b *Binding) Bind(cpu int) {
 	if cpu == NoCPU {
 		return
 	}
-	lockOffMainThread()
+	lockThread()
 	var only unix.CPUSet
 	only.Set(cpu)
 	b.before = new(unix.CPUSet)
@@ -80,27 +80,4 @@ func (b *Binding) Bind(cpu int) {
 		return
 	}
 	b.bound, b.cpu = true, cpu
-}
-
-// lockOffMainThread locks the goroutine to an OS thread other than the main
-// one, whose mask stands for the process's.
-func lockOffMainThread() {
-	for {
-		runtime.LockOSThread()
-		if unix.Gettid() != os.Getpid() {
-			return
-		}
-		runtime.UnlockOSThread()
-		// While another goroutine is locked to the main thread, this one can
-		// only wake elsewhere.
-		taken, moved := make(chan struct{}), make(chan struct{})
-		defer close(moved)
-		go func() {
-			runtime.LockOSThread()
-			defer runtime.UnlockOSThread()
-			close(taken)
-			<-moved
-		}()
-		<-taken
-	}
 }

@@ -4,6 +4,7 @@ package vp
 
 import (
 	"runtime"
+	"sync"
 	"time"
 )
 
@@ -22,3 +23,15 @@ func pause(int) int {
 
 // Spin lets other goroutines run.
 func Spin(time.Duration) { runtime.Gosched() }
+
+// letThiefStart runs a processor that has just been woken, as another core would.
+// Otherwise a short program would end within one slice, and never share its work.
+func letThiefStart() { runtime.Gosched() }
+
+func ripen() {}
+
+// processAffinity returns the mask from before any Bind. Which OS thread carries a
+// goroutine differs from run to run, so nothing here may depend on it.
+var processAffinity = sync.OnceValues(mainAffinity)
+
+func lockThread() { runtime.LockOSThread() }

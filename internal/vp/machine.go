@@ -64,8 +64,9 @@ func NewMachine[D any](n int, start func(*Processor[D])) (*Machine[D], error) {
 // Signal says that there is new work in a local queue. It wakes a processor,
 // unless one is already searching or the machine dozes.
 func (m *Machine[D]) Signal() {
-	if m.spare.Load() > 0 && !m.dozing.Load() {
-		m.signalAnyway()
+	if m.spare.Load() > 0 && !m.dozing.Load() && m.searching.Load() == 0 {
+		m.wakeSearcher()
+		letThiefStart()
 	}
 }
 

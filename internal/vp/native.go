@@ -3,8 +3,11 @@
 package vp
 
 import (
+	"os"
 	"runtime"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // OnKernel says whether the program was built by btdbg.
@@ -31,5 +34,37 @@ func pause(n int) int {
 func Spin(d time.Duration) {
 	start := time.Now()
 	for left := d / 8; left > 0 && time.Since(start) < d; left-- {
+	}
+}
+
+// letThiefStart is for the kernel: here a woken processor starts by itself.
+func letThiefStart() {}
+
+// ripen waits to see whether the owner is about to run the work itself.
+func ripen() { Spin(time.Microsecond) }
+
+// processAffinity returns the process's mask. Bind never narrows it.
+func processAffinity() (unix.CPUSet, error) { return mainAffinity() }
+
+// lockThread locks the goroutine to an OS thread other than the main
+// one, whose mask stands for the process's.
+func lockThread() {
+	for {
+		runtime.LockOSThread()
+		if unix.Gettid() != os.Getpid() {
+			return
+		}
+		runtime.UnlockOSThread()
+		// While another goroutine is locked to the main thread, this one can
+		// only wake elsewhere.
+		taken, moved := make(chan struct{}), make(chan struct{})
+		defer close(moved)
+		go func() {
+			runtime.LockOSThread()
+			defer runtime.UnlockOSThread()
+			close(taken)
+			<-moved
+		}()
+		<-taken
 	}
 }

@@ -101,7 +101,7 @@ func (p *Processor[D]) steal() *Work[D] {
 		if n == 0 {
 			continue
 		}
-		pause(0)
+		ripen()
 		for _, e := range found[:n] {
 			if e.work.Claim(e.serial) {
 				p.victim = victim.ID
