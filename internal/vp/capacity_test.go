@@ -1,10 +1,12 @@
 package vp
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"testing"
 	"testing/fstest"
+	"time"
 )
 
 func TestQuota(t *testing.T) {
@@ -56,10 +58,10 @@ func TestAQuotaIsRoundedUp(t *testing.T) {
 }
 
 // limits returns the limit after each period on 8 CPUs, of which others leave free.
-func limits(e *estimate, periods int, free float64, preemptions int64) (seen []int) {
+func limits(e *estimate, periods int, free float64) (seen []int) {
 	for range periods {
 		wanted := float64(e.limit)
-		e.update(observation{ceiling: 8, wanted: wanted, got: min(wanted, free), preemptions: preemptions})
+		e.update(observation{ceiling: 8, got: min(wanted, free), short: fallsShort(wanted, free)})
 		seen = append(seen, e.limit)
 	}
 	return seen
@@ -67,25 +69,45 @@ func limits(e *estimate, periods int, free float64, preemptions int64) (seen []i
 
 func TestEstimateFollowsTheFreeProcessors(t *testing.T) {
 	e := &estimate{limit: 8}
-	if seen := limits(e, 1, 2, 10); seen[0] != 8 {
+	if seen := limits(e, 1, 2); seen[0] != 8 {
 		t.Errorf("one bad period lowered the limit to %d", seen[0])
 	}
-	seen := limits(e, 100, 2, 10)
+	seen := limits(e, 100, 2)
 	fitted := len(slices.DeleteFunc(slices.Clone(seen), func(limit int) bool { return limit != 2 }))
 	if seen[0] != 2 || slices.Max(seen) != 3 || fitted < 75 {
 		t.Errorf("with 2 CPUs free the limit should be 2, with rare trials of 3: %v", seen)
 	}
-	if seen := limits(e, 40, 8, 0); seen[len(seen)-1] != 8 {
+	if seen := limits(e, 40, 8); seen[len(seen)-1] != 8 {
 		t.Errorf("the limit did not recover: %v", seen)
 	}
-	if seen := limits(e, 20, 0.1, 0); slices.Min(seen) != 8 {
-		t.Errorf("blocking, with no preemption, lowered the limit: %v", seen)
-	}
-	if seen := limits(e, 20, 0.1, 10); seen[len(seen)-1] != 1 {
+	if seen := limits(e, 20, 0.1); seen[len(seen)-1] != 1 {
 		t.Errorf("a starved program should have one worker: %v", seen)
 	}
 	e.limit = 8
 	if e.update(observation{ceiling: 3}); e.limit != 3 {
 		t.Errorf("the limit is %d under a ceiling of 3", e.limit)
+	}
+}
+
+func TestAWitnessTellsPreemptionFromBlocking(t *testing.T) {
+	const lost = 10 * time.Millisecond
+	for _, c := range []struct {
+		name   string
+		waited time.Duration // by each of two threads in each period
+		want   string
+	}{
+		{"preempted", 4 * time.Millisecond, "yyyyyyyyyyyy"},
+		{"blocked", time.Millisecond, "ynnnnnnnnnyn"},
+		{"a kernel that does not count", 0, "yyyyyyyyyyyy"},
+	} {
+		file, got := new(fstest.MapFile), ""
+		w := witness{root: fstest.MapFS{"proc/self/task/7/schedstat": file, "proc/self/task/8/schedstat": file}}
+		for period := 1; period <= len(c.want); period++ {
+			file.Data = fmt.Appendf(nil, "99 %d 3\n", int(c.waited)*period)
+			got += map[bool]string{true: "y", false: "n"}[w.preempted(period, lost)]
+		}
+		if got != c.want {
+			t.Errorf("%s: the verdicts are %s, want %s", c.name, got, c.want)
+		}
 	}
 }

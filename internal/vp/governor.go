@@ -32,6 +32,8 @@ type Governor[D any] struct {
 	last      reading
 	quota     float64
 	quotaRead time.Time
+	periods   int
+	witness   witness
 	estimate  estimate
 }
 
@@ -57,7 +59,7 @@ func (d *demand) add(active int) {
 // NewGovernor takes charge of the limit of m, which must be idle.
 func NewGovernor[D any](m *Machine[D]) *Governor[D] {
 	m.demand = &demand{since: time.Now()}
-	g := &Governor[D]{machine: m}
+	g := &Governor[D]{machine: m, witness: witness{root: os.DirFS("/")}}
 	g.estimate.limit = g.ceiling()
 	m.SetLimit(g.estimate.limit)
 	return g
@@ -70,6 +72,7 @@ func (g *Governor[D]) Enter() {
 	g.users++
 	if g.timer == nil {
 		g.last = g.read()
+		g.periods++ // the next does not follow on from the last
 		g.timer = time.AfterFunc(period, g.observe)
 	}
 }
@@ -86,12 +89,14 @@ func (g *Governor[D]) observe() {
 	defer g.mu.Unlock()
 	now := g.read()
 	span := float64(now.at.Sub(g.last.at))
-	g.estimate.update(observation{
-		ceiling:     g.ceiling(),
-		wanted:      float64(now.wanted-g.last.wanted) / span,
-		got:         float64(now.got-g.last.got) / span,
-		preemptions: now.preemptions - g.last.preemptions,
-	})
+	wanted, got := now.wanted-g.last.wanted, now.got-g.last.got
+	o := observation{ceiling: g.ceiling(), got: float64(got) / span}
+	g.periods++
+	// Time that is lost without preemption was spent blocked, and fewer workers
+	// would not bring it back.
+	o.short = fallsShort(float64(wanted)/span, o.got) && now.preemptions > g.last.preemptions &&
+		g.witness.preempted(g.periods, wanted-got)
+	g.estimate.update(o)
 	g.last = now
 	g.machine.SetLimit(g.estimate.limit)
 	if g.users > 0 {
@@ -124,11 +129,16 @@ func (g *Governor[D]) read() reading {
 	}
 }
 
-// observation sums up one period. wanted and got are in processors.
+// fallsShort reports whether getting so many processors, on average, is clearly
+// less than was wanted.
+func fallsShort(wanted, got float64) bool { return wanted-got > max(0.3, wanted/8) }
+
+// observation sums up one period.
 type observation struct {
-	ceiling     int
-	wanted, got float64
-	preemptions int64
+	ceiling int
+	// got is in processors, and short says that preemption kept it down.
+	got   float64
+	short bool
 }
 
 // estimate is the governor's belief about how many processors the program has.
@@ -143,9 +153,7 @@ type estimate struct {
 }
 
 func (e *estimate) update(o observation) {
-	// Time that is lost without preemption was spent blocked, and fewer workers
-	// would not bring it back.
-	if o.preemptions > 0 && o.wanted-o.got > max(0.3, o.wanted/8) {
+	if o.short {
 		e.short, e.calm = e.short+1, 0
 	} else {
 		e.short, e.calm = 0, e.calm+1
