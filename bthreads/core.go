@@ -32,6 +32,6 @@ func (k *Kernel) noteAcquired(h *hold) {
 func (k *Kernel) noteReleased(h *hold) {
 	k.core.Released(h.lock.address())
 	if k.tools.Monitor != nil {
-		k.tools.Monitor.Released(k.core.Current(), h.lock.name)
+		k.tools.Monitor.Released(h.owner.core, h.lock.name)
 	}
 }

@@ -29,10 +29,10 @@ func (h *hold) drop() {
 	for *link != h {
 		link = &(*link).older
 	}
-	*link, h.owner = h.older, nil
 	if k := h.lock.k; k.watched {
 		k.noteReleased(h)
 	}
+	*link, h.owner = h.older, nil
 }
 
 // noteEndedHolder forgets, whenever the list is full, the threads whose wait
