@@ -108,6 +108,9 @@ const (
 	TopicOutput
 	TopicMapping
 	TopicUser
+	TopicArrival   // the thread has come from this node or process
+	TopicDeparture // it has left for this one
+	TopicImage
 )
 
 // Sink takes the events of a run as they happen. It must not keep e or e.Data.

@@ -139,6 +139,9 @@ var topics = map[event.Topic]string{
 	event.TopicProcess:    "a child process",
 	event.TopicOutput:     "output to be checked",
 	event.TopicMapping:    "the contents of a mapped file",
+	event.TopicArrival:    "its arrival from another node",
+	event.TopicDeparture:  "its departure for another node",
+	event.TopicImage:      "its own image",
 }
 
 func lookup[K comparable](names map[K]string, key K, otherwise string) string {
