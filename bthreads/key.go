@@ -40,8 +40,8 @@ func NewKey[T any](k *Kernel, destructor func(T)) *Key[T] {
 
 func (key *key) register(k *Kernel) {
 	k.self(k)
-	key.k, key.index = k, k.keys
-	k.keys++
+	key.k, key.index = k, len(k.keys)
+	k.keys = append(k.keys, key)
 }
 
 // Get returns the calling thread's value, or the zero value if it has none.

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/btdbg/btdbg/bthreads/sched"
+	"github.com/btdbg/btdbg/internal/bridge"
 	"github.com/btdbg/btdbg/internal/event"
 	"github.com/btdbg/btdbg/internal/goroutine"
 	"github.com/btdbg/btdbg/internal/kernel"
@@ -27,6 +28,7 @@ type Thread struct {
 	mask     SignalSet
 	rare     *rarities
 	flags    threadFlags
+	stamp    *byte // keeps it from being copied to another process
 
 	// Here so that a thread is one allocation, and a wait none.
 	ownWaiter waiter
@@ -152,7 +154,7 @@ func (k *Kernel) spawn(t *Thread, b body, empty bool, options []ThreadOption) er
 }
 
 func (k *Kernel) launch(t, parent *Thread, name string) {
-	t.k = k
+	t.k, t.stamp = k, &bridge.Stamps.Thread
 	if t.flags&service == 0 {
 		k.live++
 	}

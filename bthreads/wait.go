@@ -34,11 +34,13 @@ type object struct {
 	k    *Kernel
 	noun string
 	name string
+
+	stamp *byte // keeps it from being copied to another process
 }
 
 func (k *Kernel) newObject(noun, name string) object {
 	k.self(k)
-	return object{k: k, noun: noun, name: name}
+	return object{k: k, noun: noun, name: name, stamp: &bridge.Stamps.Object}
 }
 
 func (o *object) waiters() *queue { return &o.queue }
