@@ -88,7 +88,7 @@ func (t *Thread) retire() {
 	if t.held != nil {
 		k.noteEndedHolder(t)
 	}
-	fatal := t.flags&detached != 0 && t.joiners.first == nil && t.hasUnclaimedPanic()
+	fatal := t.flags&(detached|first) != 0 && t.joiners.first == nil && t.hasUnclaimedPanic()
 	t.joiners.grantAll()
 	if k.signals.pending != 0 {
 		k.routeSignals()

@@ -82,7 +82,7 @@ func Run(main func(k *Kernel), options ...Option) error {
 		return err
 	}
 	k.attendRunning = func() { k.self(k).attend() }
-	return k.run(&Thread{flags: detached, body: procedure(func() { main(k) })})
+	return k.run(&Thread{flags: first, body: procedure(func() { main(k) })})
 }
 
 // String returns "the kernel", and keeps its state out of formatted text.

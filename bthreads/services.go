@@ -92,10 +92,14 @@ func (i inside) Interruptible(restartable bool, f func() error) error {
 	return f()
 }
 
-func (i inside) SetInterrupting(signal syscall.Signal, interrupts bool) {
-	if i.k.signals.interrupting &^= Signals(signal); interrupts {
-		i.k.signals.interrupting |= Signals(signal)
-	}
+func (i inside) SetAction(signal syscall.Signal, action *bridge.Action) (bridge.Action, error) {
+	return i.k.setAction(signal, action)
+}
+
+func (i inside) Attachment(thread any) *any {
+	t := thread.(*Thread)
+	t.k.self(t)
+	return &t.rarities().attached
 }
 
 func (i inside) Handles(signal syscall.Signal) bool {

@@ -8,13 +8,15 @@ import (
 	"time"
 
 	"github.com/btdbg/btdbg/bthreads/sched"
+	"github.com/btdbg/btdbg/internal/bridge"
 	"github.com/btdbg/btdbg/internal/event"
 )
 
 // signalState is what a kernel's threads share of signals.
 type signalState struct {
-	handlers     map[syscall.Signal]func(syscall.Signal)
-	handled      SignalSet // the keys of handlers
+	handlers     map[syscall.Signal]bridge.Action
+	handled      SignalSet // those with a handler
+	ignored      SignalSet
 	interrupting SignalSet // handlers that end a restartable call of posixapi
 	pending      SignalSet // sent to the process, and taken by no thread yet
 	waiting      object    // threads in WaitSignal
@@ -29,9 +31,9 @@ func (s *signalState) wanted() bool {
 
 var faults = Signals(syscall.SIGSEGV, syscall.SIGFPE)
 
-// Handle sets the handler of a signal for all threads, and returns the old one.
-// A handler runs on the thread that takes the signal, at a point, with that
-// signal blocked. A blocked thread runs it and goes on waiting.
+// Handle sets the handler of a signal for all threads. A handler runs on the
+// thread that takes the signal, at a point, with that signal blocked.
+// A blocked thread runs it and goes on waiting.
 //
 // With a nil handler, a signal ends the run with a [SignalError], unless Linux
 // would ignore it or stop the process.
@@ -39,21 +41,50 @@ var faults = Signals(syscall.SIGSEGV, syscall.SIGFPE)
 // A nil pointer is SIGSEGV, and an integer division by zero is SIGFPE, to the
 // thread that caused it. Go cannot resume there, so the handler runs once the
 // panic has unwound the thread, which then ends.
-func (k *Kernel) Handle(signal syscall.Signal, handler func(syscall.Signal)) (old func(syscall.Signal), err error) {
+func (k *Kernel) Handle(signal syscall.Signal, handler func(syscall.Signal)) error {
+	_, err := k.setAction(signal, &bridge.Action{Handler: handler})
+	return err
+}
+
+// Ignore drops a signal, whether it is pending or comes later, until the next
+// [Kernel.Handle] for it.
+func (k *Kernel) Ignore(signal syscall.Signal) error {
+	_, err := k.setAction(signal, &bridge.Action{Ignore: true})
+	return err
+}
+
+// setAction only reads the old action if action is nil.
+func (k *Kernel) setAction(signal syscall.Signal, action *bridge.Action) (old bridge.Action, err error) {
 	k.enter(sched.OpOther)
-	if err := k.catchable(signal); err != nil {
-		return nil, err
-	}
 	s := &k.signals
-	if s.handlers == nil {
-		s.handlers = map[syscall.Signal]func(syscall.Signal){}
+	if action == nil {
+		return s.handlers[signal], checkSignal(signal)
 	}
-	old, s.handlers[signal] = s.handlers[signal], handler
-	s.interrupting &^= Signals(signal)
-	if s.handled &^= Signals(signal); handler != nil {
-		s.handled |= Signals(signal)
+	if err := k.catchable(signal); err != nil {
+		return old, err
+	}
+	old = s.handlers[signal]
+	k.install(signal, *action)
+	if action.Ignore || action.Handler == nil && harmless.Has(signal) {
+		s.pending.set(signal, false)
+		for t := range k.threads {
+			if t.rare != nil {
+				t.rare.pending.set(signal, false)
+			}
+		}
 	}
 	return old, nil
+}
+
+func (k *Kernel) install(signal syscall.Signal, action bridge.Action) {
+	s := &k.signals
+	if s.handlers == nil {
+		s.handlers = map[syscall.Signal]bridge.Action{}
+	}
+	s.handlers[signal] = action
+	s.ignored.set(signal, action.Ignore)
+	s.handled.set(signal, action.Handler != nil && !action.Ignore)
+	s.interrupting.set(signal, action.Interrupts)
 }
 
 // catchable checks that a signal can be caught, and starts to listen for it.
@@ -237,7 +268,7 @@ func (t *Thread) deliverSignals() (handled SignalSet) {
 		case t.k.signals.handled.Has(signal):
 			handled |= Signals(signal)
 			t.runHandler(signal)
-		case !harmless.Has(signal):
+		case !(harmless | t.k.signals.ignored).Has(signal):
 			t.k.abort(event.Outcome{Ending: event.Signalled, Signal: int(signal), Status: 128 + int(signal)})
 		}
 	}
@@ -246,8 +277,15 @@ func (t *Thread) deliverSignals() (handled SignalSet) {
 
 func (t *Thread) runHandler(signal syscall.Signal) {
 	defer func(mask SignalSet) { t.mask = mask }(t.mask)
-	t.mask |= Signals(signal)
-	t.k.signals.handlers[signal](signal)
+	action := t.k.signals.handlers[signal]
+	if t.mask |= SignalSet(action.Mask) &^ uncatchable; !action.Reentrant {
+		t.mask |= Signals(signal)
+	}
+	if action.Once {
+		t.k.install(signal, bridge.Action{Interrupts: action.Interrupts})
+	}
+	t.k.routeSignals()
+	action.Handler(signal)
 }
 
 // handleFault runs the handler for the signal behind a panic, if there is one.

@@ -47,6 +47,12 @@ func (s SignalSet) String() string {
 	return "{" + strings.Join(names, " ") + "}"
 }
 
+func (s *SignalSet) set(signal syscall.Signal, member bool) {
+	if *s &^= Signals(signal); member {
+		*s |= Signals(signal)
+	}
+}
+
 func (s SignalSet) lowest() syscall.Signal {
 	return syscall.Signal(bits.TrailingZeros64(uint64(s)) + 1)
 }

@@ -40,6 +40,7 @@ type threadFlags uint16
 const (
 	detached threadFlags = 1 << iota
 	daemon
+	first   // main
 	service // the library's own, and not counted
 	ownPriority
 	suspended
@@ -56,6 +57,7 @@ const (
 // rarities is the state that most threads never need.
 type rarities struct {
 	err      error // what Join returns
+	attached any   // see bridge.Kernel.Attachment
 	cleanups []func()
 	values   []specific // by key
 	pushed   []func()

@@ -63,9 +63,10 @@ type Kernel interface {
 
 	// Interruptible calls f, in which a wait ends with ErrInterrupted after a
 	// signal's handler has run. If restartable is set, that holds only for the
-	// signals given to SetInterrupting.
+	// signals whose Action interrupts.
 	Interruptible(restartable bool, f func() error) error
-	SetInterrupting(signal syscall.Signal, interrupts bool)
+	// SetAction returns the old action, and sets a new one unless it is nil.
+	SetAction(signal syscall.Signal, action *Action) (Action, error)
 	// Handles reports whether a signal to the caller would do other than its
 	// default action.
 	Handles(signal syscall.Signal) bool
@@ -76,8 +77,21 @@ type Kernel interface {
 	// AtEnd has Run call f before it returns, once the threads are gone and
 	// while the reactor is still open. The last to be given is called first.
 	AtEnd(f func())
+	// Attachment returns the place where posixapi keeps its state for a
+	// *bthreads.Thread.
+	Attachment(thread any) *any
 	// Local returns what the run keeps under key, which create makes at first.
 	Local(key any, create func() any) any
+}
+
+// Action says what a signal does. The zero Action is the default.
+type Action struct {
+	Handler    func(syscall.Signal)
+	Mask       uint64 // blocked while the handler runs
+	Ignore     bool
+	Interrupts bool // the handler ends a restartable wait
+	Reentrant  bool // the signal itself is not blocked in the handler
+	Once       bool // delivery restores the default
 }
 
 // Gate is something to wait for that a thread or a reactor handler opens.
