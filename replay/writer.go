@@ -107,8 +107,9 @@ func (w *Writer) Flush() error {
 	return w.err
 }
 
-// Size returns the number of bytes written out so far.
-func (w *Writer) Size() int64 { return w.size }
+// Size returns the size of the trace so far, counting the events that have not
+// been flushed as if they did not compress.
+func (w *Writer) Size() int64 { return w.size + int64(len(w.pending)) }
 
 // Close flushes the trace and, if the destination is a file, marks it as
 // finished. It does not close the destination.

@@ -31,7 +31,7 @@ A trace holds the environment and all data that was read, so treat it as a secre
 	options, kernel := addBuildFlags(command), addKernelFlags(command)
 	path := command.Flags().StringP("output", "o", "", "the trace to write (default: the program's name, with .btr)")
 	var maxSize byteSize
-	command.Flags().Var(&maxSize, "max-size", "end the trace at about this size, such as 500MB, and let the program run on")
+	command.Flags().Var(&maxSize, "max-size", "end the trace at this size, such as 500MB, and let the program run on")
 	command.RunE = func(_ *cobra.Command, args []string) error {
 		target, programArgs, err := splitTarget(command, args)
 		if err != nil {

@@ -47,9 +47,20 @@ func (p *Process) assign(u *undertaker, run func()) {
 	if t := u.waiting; t != nil {
 		u.waiting = nil
 		p.Kernel.Wake(t)
+		p.hurry(t)
 	} else if !u.started {
 		u.started = true
 		go p.undertake(u)
+		p.hurry(p.Kernel.Thread(p.Kernel.Spawned()))
+	}
+}
+
+// hurry runs an undertaker next, as Go would on another core. Otherwise a thread
+// that allocates much and passes few points could keep dead objects for seconds.
+// In virtual time the order is left to the policy.
+func (p *Process) hurry(t *kernel.Thread) {
+	if !p.Kernel.Virtual() {
+		p.Kernel.Force(t)
 	}
 }
 

@@ -13,12 +13,12 @@ func (c carrier) Prospect() kernel.Prospect {
 	}
 	// What merely listens is waiting for the world only if the world can be
 	// expected to call.
-	open := !c.Kernel.Virtual() || hasChildren()
+	open := !c.Kernel.Virtual() || hasChild(anyChild, 0)
 	if open && c.runtime.SignalsWanted() {
 		return kernel.Outside
 	}
 	prospect := kernel.Nothing
-	if c.runtime.Collecting() {
+	if c.runtime.Collecting() || c.childMayHaveSignalled() {
 		prospect = kernel.Soon
 	}
 	var local map[connection]*polled
@@ -56,9 +56,12 @@ func (c carrier) Prospect() kernel.Prospect {
 	return prospect
 }
 
-func hasChildren() bool {
-	const all, exited, noHang, noReap = 0, 4, 1, 0x1000000
-	return sys.Call6(sys.Waitid, all, 0, 0, exited|noHang|noReap, 0, 0).Errno() == 0
+const anyChild = 0 // P_ALL
+
+// hasChild takes the first two arguments of waitid.
+func hasChild(by, id int) bool {
+	const exited, noHang, noReap = 4, 1, 0x1000000
+	return sys.Call6(sys.Waitid, uintptr(by), uintptr(id), 0, exited|noHang|noReap, 0, 0).Errno() == 0
 }
 
 // hasForeignThreads reports whether C code has threads, which could call back.

@@ -55,6 +55,7 @@ func (p *Process) lookup(r *systable.Request) *systable.Call {
 
 func (p *Process) logged(c *systable.Call, r *systable.Request) sys.Result {
 	k, room := p.Kernel, c.Measure(r)
+	signal, before := p.signalToSelf(r)
 	var result sys.Result
 	switch {
 	case k.Replaying():
@@ -77,9 +78,11 @@ func (p *Process) logged(c *systable.Call, r *systable.Request) sys.Result {
 		p.track(r, int(result))
 		p.refreshMappings(c, r, result)
 	}
-	switch r.Number {
-	case systable.Kill, systable.Tkill, systable.Tgkill, systable.PidfdSendSignal:
-		k.PollSoon()
+	if signal != 0 && result == 0 {
+		p.awaitSignal(signal, before)
+	}
+	if r.Number == systable.Wait4 || r.Number == systable.Waitid {
+		_, p.reapedAt = p.runtime.Clock()
 	}
 	return result
 }

@@ -58,7 +58,7 @@ func (p *Process) finish(o event.Outcome) {
 func (h hooks) Dying(signal int) {
 	s, k := h.segment, h.Kernel
 	if sys.Swap(&s.Dying, 1) == 0 {
-		s.Ticks, s.Thread, s.Signal = uint64(k.Ticks()), uint64(k.Current().ID), uint64(signal)
+		s.Ticks, s.Thread, s.Signal = uint64(k.Ticks()), uint64(k.Current().ID), int64(signal)
 		e := k.Head()
 		s.Next.Kind, s.Next.Tick, s.Next.Thread, s.Next.A, s.Next.B = int64(e.Kind), e.Tick, int64(e.Thread), e.A, e.B
 	}

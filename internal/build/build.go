@@ -69,8 +69,9 @@ func (t *Toolchain) build(target []string, o Options) (*Program, error) {
 		t, target = scratch, []string{path}
 	}
 	// Addresses in the executable must be the same in every run, and the paths
-	// in it must be those of the sources that a trace stores.
+	// in it must be those of the sources that a trace stores. Reports need its symbols.
 	flags := []string{"-tags=" + t.tags(o.Tags), "-buildmode=exe", "-trimpath=false", fmt.Sprint("-race=", o.Race)}
+	flags = append(flags, "-ldflags="+strings.TrimSpace(t.flag("ldflags")+" -s=false -w=false"))
 	all, err := t.list(target, flags, o.Test)
 	if err != nil {
 		return nil, err

@@ -4,15 +4,27 @@ import (
 	"bytes"
 	"debug/elf"
 	"encoding/binary"
-	"errors"
 	"os"
 	"strings"
 )
 
-// redirectRawCalls points the two functions of x/sys/unix that enter Linux by
-// their own SYSCALL instruction at their twin in package syscall, which has a
-// hook. They serve Getpid, Getuid and the like. Doing this to the executable
-// leaves the user's sources and module cache alone.
+// standIn returns the hooked function that takes the place of one by which a
+// library can reach the outside unseen, or "".
+func standIn(symbol string) string {
+	switch {
+	case symbol == "runtime.nanotime":
+		return "runtime.btLinkedNanotime"
+	case symbol == "runtime.cheaprand":
+		return "runtime.btLinkedCheaprand"
+	case strings.HasSuffix(symbol, "SyscallNoError.abi0") && strings.Contains(symbol, "/sys/unix."):
+		// These serve Getpid and the like, with a SYSCALL instruction of their own.
+		return "syscall.rawSyscallNoError.abi0"
+	}
+	return ""
+}
+
+// redirectRawCalls makes such functions jump to their stand-ins. Doing this to
+// the executable leaves the user's sources and module cache alone.
 func redirectRawCalls(executable string) error {
 	file, err := elf.Open(executable)
 	if err != nil {
@@ -20,39 +32,39 @@ func redirectRawCalls(executable string) error {
 	}
 	defer file.Close()
 	symbols, err := file.Symbols()
-	if errors.Is(err, elf.ErrNoSymbols) {
-		return errors.New("the executable has no symbols, which btdbg needs; take -s out of -ldflags in GOFLAGS")
-	} else if err != nil {
+	if err != nil {
 		return err
 	}
-	var twin uint64
-	var raw []uint64
+	addresses := map[string]uint64{}
 	for _, s := range symbols {
-		switch {
-		case s.Name == "syscall.rawSyscallNoError.abi0":
-			twin = s.Value
-		case strings.HasSuffix(s.Name, "SyscallNoError.abi0") && strings.Contains(s.Name, "/sys/unix."):
-			raw = append(raw, s.Value)
+		if strings.Contains(s.Name, "btLinked") || strings.Contains(s.Name, "SyscallNoError") {
+			addresses[s.Name] = s.Value
 		}
 	}
 	text := file.Section(".text")
-	if twin == 0 || len(raw) == 0 || text == nil {
+	jumps := map[uint64][]byte{} // by offset in the file
+	for _, s := range symbols {
+		if to := addresses[standIn(s.Name)]; to != 0 && text != nil {
+			const jumpOpcode, jumpSize = 0xe9, 5
+			jump := binary.LittleEndian.AppendUint32([]byte{jumpOpcode}, uint32(to-s.Value-jumpSize))
+			present := make([]byte, jumpSize)
+			if _, err := text.ReadAt(present, int64(s.Value-text.Addr)); err != nil {
+				return err
+			}
+			if !bytes.Equal(present, jump) {
+				jumps[s.Value-text.Addr+text.Offset] = jump
+			}
+		}
+	}
+	if len(jumps) == 0 {
 		return nil
 	}
 	image, err := os.ReadFile(executable)
 	if err != nil {
 		return err
 	}
-	changed := false
-	for _, entry := range raw {
-		const jumpOpcode, jumpSize = 0xe9, 5
-		jump := binary.LittleEndian.AppendUint32([]byte{jumpOpcode}, uint32(twin-entry-jumpSize))
-		code := image[entry-text.Addr+text.Offset:]
-		changed = changed || !bytes.HasPrefix(code, jump)
-		copy(code, jump)
-	}
-	if !changed {
-		return nil
+	for offset, jump := range jumps {
+		copy(image[offset:], jump)
 	}
 	return replaceFile(executable, 0o777, func(f *os.File) error {
 		_, err := f.Write(image)

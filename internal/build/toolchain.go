@@ -4,6 +4,7 @@ package build
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -43,7 +45,7 @@ func FindToolchain(dir string) (*Toolchain, error) {
 	if err := json.Unmarshal(out, &env); err != nil {
 		return nil, fmt.Errorf("go env gave no JSON: %w", err)
 	}
-	t := &Toolchain{dir: dir, flags: strings.Fields(env.GOFLAGS)}
+	t := &Toolchain{dir: dir, flags: splitFlags(env.GOFLAGS)}
 	t.Root = env.GOROOT
 	t.Version, _, _ = strings.Cut(env.GOVERSION, " ")
 	t.Minor, _ = strconv.Atoi(strings.TrimPrefix(version.Lang(t.Version), "go1."))
@@ -86,14 +88,31 @@ func (t *Toolchain) Command(args ...string) *exec.Cmd {
 	return command
 }
 
+// flag returns the value that GOFLAGS gives a flag of go's, or "".
+func (t *Toolchain) flag(name string) (value string) {
+	for _, f := range t.flags {
+		if v, ok := strings.CutPrefix(strings.TrimLeft(f, "-"), name+"="); ok {
+			value = v
+		}
+	}
+	return value
+}
+
+// splitFlags splits GOFLAGS as go does: at spaces, except in a word that begins
+// with a quote.
+func splitFlags(text string) (words []string) {
+	for _, m := range flagWord.FindAllStringSubmatch(text, -1) {
+		words = append(words, m[1]+m[2]+m[3])
+	}
+	return words
+}
+
+var flagWord = regexp.MustCompile(`"([^"]*)"|'([^']*)'|(\S+)`)
+
 // tags returns the build tags: ours, and the user's from the flag or GOFLAGS.
 // Name lookup and users are kept in Go, where they are recorded.
 func (t *Toolchain) tags(flag string) string {
-	for _, f := range t.flags {
-		if value, ok := strings.CutPrefix(strings.TrimLeft(f, "-"), "tags="); ok && flag == "" {
-			flag = value
-		}
-	}
+	flag = cmp.Or(flag, t.flag("tags"))
 	tags := strings.FieldsFunc(flag, func(r rune) bool { return r == ',' || r == ' ' })
 	return strings.Join(append(tags, "btdbg", "netgo", "osusergo"), ",")
 }

@@ -39,7 +39,7 @@ type Header struct {
 	Dying    uint64 // 1 if a fatal error or signal has set the next four
 	Ticks    uint64
 	Thread   uint64
-	Signal   uint64
+	Signal   int64                                    // as hook.Kernel.Dying is given it
 	Next     struct{ Kind, Tick, Thread, A, B int64 } // in a replay, the event that was due
 	// Received is when each signal last came, on the monotonic clock.
 	Received [65]uint64

@@ -27,7 +27,7 @@ type Outcome struct {
 	Status  int
 	Signal  int
 	Crashed bool   // by a panic or a fatal error
-	Reason  string // for Cut and Failed
+	Reason  string // for Cut, Failed and a fatal error
 
 	// Threads are the stuck threads. With an Ending other than Deadlock or
 	// Leak, they were waiting for each other when the run ended.
@@ -38,6 +38,10 @@ type Outcome struct {
 	// if the program ran on past the logged event.
 	Expected, Got Event
 }
+
+// Fatal reports whether the run ended in one of the runtime's fatal errors. Some,
+// such as a stack overflow, come a little earlier or later in a replay.
+func (o *Outcome) Fatal() bool { return o.Crashed && o.Reason != "" }
 
 // Thread describes a thread in an Outcome.
 type Thread struct {

@@ -21,6 +21,7 @@ var startEdits = []edit{
 var batonEdits = []edit{
 	{file: "runtime/proc.go", in: "newproc", start: "BtPoint(bthook.OpSpawn, 0)", why: "a go statement is a point"},
 	{file: "runtime/proc.go", in: "newproc", old: "pp := getg().m.p.ptr()", new: "if btAdopt(newg) { return }; pp := getg().m.p.ptr()", why: "the kernel says when a new goroutine runs"},
+	{file: "runtime/synctest.go", in: "synctestRun", old: "pp := getg().m.p.ptr()", new: "if btAdopt(bubble.main) { return }; pp := getg().m.p.ptr()", why: "likewise for a bubble's first goroutine"},
 	{file: "runtime/proc.go", in: "newproc1", old: "newg.goid = pp.goidcache", new: "newg.goid = btGoroutineID(pp.goidcache)", why: "leave the low IDs to threads"},
 	{file: "runtime/proc.go", in: "ready", start: "if gp.bt.parked { btReady(gp); return }", why: "the kernel says when a woken goroutine runs"},
 	{file: "runtime/proc.go", in: "park_m", start: "btWait := btBeginPark(gp)", why: "a wait of the program's gives up the baton"},
@@ -69,7 +70,6 @@ var timeEdits = []edit{
 var entropyEdits = []edit{
 	{file: "runtime/rand.go", in: "rand", start: "if BtLive() { return btRandom() }", why: "map seeds and math/rand come from the thread's stream"},
 	{file: "runtime/vgetrandom_linux.go", in: "vgetrandom", start: "if BtLive() { return -1, false }", why: "no hook sees the vDSO, so use the system call"},
-	{file: "runtime/alg.go", old: "bootstrapRand()", new: "btHashKey()", why: "one hash key for every run", until: 26},
 	{file: "internal/runtime/maps/*.go", old: "typ.Hasher(", new: "btHash(typ, ", why: "pointers hash by identity"},
 	{file: "runtime/mheap.go", in: "freeSpecial", start: "if s.kind == btIdentityKind { btFreeIdentity(s); return }", why: "an identity dies with its object"},
 }

@@ -15,12 +15,6 @@ import (
 	"time"
 )
 
-// The minor versions of Go that the edits are written for.
-const (
-	OldestGo = 26
-	NewestGo = 27
-)
-
 // Go is a toolchain to graft.
 type Go struct {
 	Root    string

@@ -80,6 +80,10 @@ const (
 	SignalStranger   = 33 // a goroutine without the baton has readied a thread
 )
 
+// FatalError is what [Kernel.Dying] is given for a crash that is neither a panic,
+// for which it is given 0, nor a signal.
+const FatalError = -1
+
 // Kernel is what the runtime calls. Unless a method says otherwise, the caller
 // holds the baton and is in mode Off. A "thread" is a *kernel.Thread, and a "g"
 // is a goroutine's descriptor.

@@ -110,6 +110,9 @@ func (k *Kernel) Warn(text string) bool {
 	return true
 }
 
+// fatalSlack is how many ticks a replay may run past a logged fatal error.
+const fatalSlack = 1 << 20
+
 // advance reads the next event. A log that just stops reads as one that was cut.
 func (k *Kernel) advance() {
 	for {
@@ -117,6 +120,11 @@ func (k *Kernel) advance() {
 		if !k.source.Next(&k.head) {
 			cut := event.Outcome{Ending: event.Cut, Status: event.StatusTrouble}
 			k.head = event.Event{Kind: event.End, Tick: tick, Data: cut.Encode()}
+		}
+		if k.head.Kind == event.End {
+			if o, _ := k.loggedOutcome(); o.Fatal() {
+				k.head.Tick += fatalSlack
+			}
 		}
 		if k.head.Kind != event.Warning {
 			k.refuel()

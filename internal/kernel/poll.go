@@ -6,7 +6,8 @@ import (
 )
 
 const (
-	// pollTicks is how often busy threads are interrupted to look outside.
+	// pollTicks is how often, at the least, busy threads are interrupted to look
+	// outside. In real time, threads that pass few points are interrupted at more.
 	pollTicks = 2048
 	// pollGap is the least real time between two such looks at descriptors.
 	pollGap = 200_000
@@ -25,6 +26,8 @@ type poller struct {
 	pollAt   int64 // tick
 	polledAt int64 // real monotonic time
 	markedAt int64 // likewise
+	lookedAt int64 // likewise
+	stride   int64 // ticks between looks, in real time
 	arrived  []reactor.Event
 	dueAt    int64 // if not 0, timers are due and the clock moves to this
 }
@@ -46,8 +49,8 @@ func (k *Kernel) PollSoon() {
 // look checks the outside without waiting. Unless I/O is pending it makes no
 // system call.
 func (k *Kernel) look() bool {
-	k.pollAt = k.Ticks() + pollTicks
 	_, now := k.carrier.Clock()
+	k.pollAt = k.Ticks() + k.pace(now)
 	// In virtual time the real clock must not shape the schedule of a seed.
 	if !k.Reactor.Idle() && (k.virtual || now-k.polledAt >= pollGap) {
 		k.arrived, k.polledAt = k.Reactor.Poll(0), now
@@ -61,6 +64,20 @@ func (k *Kernel) look() bool {
 	}
 	k.noteTimers(now)
 	return len(k.arrived) > 0 || k.dueAt != 0
+}
+
+// pace returns how many ticks are likely to take about half a pollGap.
+func (k *Kernel) pace(now int64) int64 {
+	if k.virtual {
+		return pollTicks
+	}
+	if elapsed := now - k.lookedAt; elapsed > 2*pollGap {
+		k.stride = k.stride * pollGap / (2 * elapsed)
+	} else if elapsed < pollGap/4 {
+		k.stride *= 2
+	}
+	k.lookedAt, k.stride = now, min(max(k.stride, 4), pollTicks)
+	return k.stride
 }
 
 func (k *Kernel) noteTimers(now int64) {
@@ -115,6 +132,7 @@ func (k *Kernel) idle() {
 		k.idleVirtual()
 	default:
 		k.idleReal()
+		_, k.lookedAt = k.carrier.Clock()
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"github.com/btdbg/btdbg/internal/control"
 	"github.com/btdbg/btdbg/internal/event"
+	"github.com/btdbg/btdbg/internal/hook"
 	"github.com/btdbg/btdbg/internal/sys"
 )
 
@@ -182,7 +183,7 @@ func (c *Channel) release() {
 // conclude works out the end of a run whose kernel had no chance to log one.
 func (c *Channel) conclude(status syscall.WaitStatus) *Result {
 	r := &Result{Ticks: max(c.last.Tick, int64(c.Segment.Ticks))}
-	r.Status, r.Signal = status.ExitStatus(), int(c.Segment.Signal)
+	r.Status, r.Signal = status.ExitStatus(), int(max(c.Segment.Signal, 0))
 	if status.Signaled() {
 		r.Signal = int(status.Signal())
 		r.Status = 128 + r.Signal
@@ -192,12 +193,15 @@ func (c *Channel) conclude(status syscall.WaitStatus) *Result {
 		r.Ending = event.Signalled
 	case dying:
 		r.Ending, r.Crashed = event.Exited, true
+		if c.Segment.Signal == hook.FatalError {
+			r.Reason = "a fatal error"
+		}
 	case status.Signaled():
 		r.Ending, r.Reason = event.Cut, "the program was killed by "+unix.SignalName(status.Signal())
 	default:
 		r.Ending, r.Reason = event.Cut, "the program called exec, or left by C's exit"
 	}
-	if c.settings.Replay != nil && r.Ending == event.Exited && !c.endsAsExpected(r) {
+	if c.settings.Replay != nil && r.Ending == event.Exited && r.Signal == 0 && !c.endsAsExpected(r) {
 		return c.diverged(r)
 	}
 	return r
@@ -207,7 +211,10 @@ func (c *Channel) conclude(status syscall.WaitStatus) *Result {
 // cut may have lost just the crash.
 func (c *Channel) endsAsExpected(r *Result) bool {
 	e := c.expected
-	return e != nil && (e.Ending == event.Cut && r.Ticks >= e.Ticks || e.Crashed && e.Status == r.Status && e.Ticks == r.Ticks)
+	if event.Kind(c.Segment.Next.Kind) != event.End {
+		return false
+	}
+	return e == nil || e.Ending == event.Cut || e.Crashed && e.Status == r.Status && (e.Ticks == r.Ticks || e.Fatal() && r.Fatal())
 }
 
 func (c *Channel) diverged(r *Result) *Result {

@@ -19,7 +19,7 @@ import (
 // Storing the executable takes a while, so that goes on beside the start of the
 // run. A trace of the same name stays until the new one can be replayed.
 type Recording struct {
-	// MaxSize, if not 0, ends the trace when the file has about that many bytes.
+	// MaxSize, if not 0, ends the trace before the file has more bytes than that.
 	// The run goes on.
 	MaxSize int64
 	// Stopped, if set, is told why when the trace ends before the run does.
@@ -100,6 +100,9 @@ func (r *Recording) writeProgram(h replay.Header, executable io.Reader, sources 
 	return err
 }
 
+// endRoom covers the End event and the last chunk's own head.
+const endRoom = 1024
+
 // Append adds an event, unless the trace has stopped.
 func (r *Recording) Append(e *event.Event) {
 	if !r.ready {
@@ -109,7 +112,7 @@ func (r *Recording) Append(e *event.Event) {
 	}
 	switch {
 	case r.stopped:
-	case r.MaxSize > 0 && r.writer.Size() >= r.MaxSize && e.Kind != event.End:
+	case r.MaxSize > 0 && r.writer.Size()+int64(len(e.Data))+endRoom > r.MaxSize && e.Kind != event.End:
 		cut := event.Outcome{Ending: event.Cut, Status: event.StatusTrouble, Reason: "the trace reached its --max-size"}
 		// The cut lies just before this event, so that a replay does not wait for it.
 		r.writer.Append(&event.Event{Kind: event.End, Tick: max(e.Tick-1, r.lastTick), Thread: e.Thread, Data: cut.Encode()})

@@ -19,6 +19,8 @@ const (
 	Getpeername  = 52
 	Getsockopt   = 55
 	Fcntl        = 72
+	SchedYield   = 24
+	Getpgrp      = 111
 	Getpid       = 39
 	Futex        = 202
 	ExitGroup    = 231

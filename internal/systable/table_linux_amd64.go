@@ -29,7 +29,6 @@ const (
 	Prctl           = 157
 	Getxattr        = 191
 	Flistxattr      = 196
-	Tkill           = 200
 	ExitGroup       = 231
 	EpollWait       = 232
 	Tgkill          = 234

@@ -185,6 +185,7 @@ func BtName(object unsafe.Pointer, name uintptr) {
 // every run, and the seed of each map is what makes their orders differ.
 var btHashKeys uint64
 
+//go:linkname btHashKey
 func btHashKey() uint64 {
 	if !btWanted {
 		return bootstrapRand()

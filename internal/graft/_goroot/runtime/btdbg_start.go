@@ -88,6 +88,7 @@ func btStart() {
 		kernel.Warn("the program has C code: what that does is not recorded, and a replay runs it again")
 	}
 	go btWatchdog()
+	btStandIns.nanotime, btStandIns.cheaprand = btLinkedNanotime, btLinkedCheaprand
 	gp.bt.mode = hook.Ticking
 }
 
@@ -137,7 +138,11 @@ func btExit(status int32) {
 //
 //go:nosplit
 func btCrash(status int32) {
-	systemstack(func() { btDying(0) })
+	systemstack(func() {
+		if btKernel != nil {
+			btKernel.Dying(hook.FatalError)
+		}
+	})
 	exit(status)
 }
 

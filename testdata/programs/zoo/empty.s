@@ -1,0 +1,1 @@
+// This file lets runtime.go declare functions without bodies.
