@@ -22,6 +22,8 @@ var batonEdits = []edit{
 	{file: "runtime/proc.go", in: "newproc", start: "BtPoint(bthook.OpSpawn, 0)", why: "a go statement is a point"},
 	{file: "runtime/proc.go", in: "newproc", old: "pp := getg().m.p.ptr()", new: "if btAdopt(newg) { return }; pp := getg().m.p.ptr()", why: "the kernel says when a new goroutine runs"},
 	{file: "runtime/synctest.go", in: "synctestRun", old: "pp := getg().m.p.ptr()", new: "if btAdopt(bubble.main) { return }; pp := getg().m.p.ptr()", why: "likewise for a bubble's first goroutine"},
+	{file: "runtime/synctest.go", in: "synctestRun", old: "gp.m.curg = nil", new: "gp.m.btHolds = gp.bt.holder; gp.m.curg = nil", why: "a bubble's timers run with the baton but on no goroutine"},
+	{file: "runtime/synctest.go", in: "synctestRun", old: "gp.m.curg = curg", new: "gp.m.curg = curg; gp.m.btHolds = false", why: "likewise"},
 	{file: "runtime/proc.go", in: "newproc1", old: "newg.goid = pp.goidcache", new: "newg.goid = btGoroutineID(pp.goidcache)", why: "leave the low IDs to threads"},
 	{file: "runtime/proc.go", in: "ready", start: "if gp.bt.parked { btReady(gp); return }", why: "the kernel says when a woken goroutine runs"},
 	{file: "runtime/proc.go", in: "park_m", start: "btWait := btBeginPark(gp)", why: "a wait of the program's gives up the baton"},
