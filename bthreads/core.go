@@ -1,3 +1,5 @@
+//go:build !btdbg
+
 package bthreads
 
 import (
@@ -6,7 +8,7 @@ import (
 )
 
 // These are the library's calls into the kernel that can reach a policy or switch
-// threads.
+// threads. A build by btdbg has its own, in core_btdbg.go.
 
 func (k *Kernel) run(main *Thread) error { return k.runAlone(main) }
 
@@ -19,19 +21,7 @@ func (k *Kernel) freeze(t *Thread)                        { k.core.Freeze(t.core
 func (k *Kernel) thaw(t *Thread)                          { k.core.Thaw(t.core) }
 func (k *Kernel) push(t *Thread, f func())                { k.core.Push(t.core, f) }
 func (k *Kernel) setPriority(t *Thread, priority int)     { k.core.SetPriority(t.core, priority) }
-func (k *Kernel) choose(_ *Thread, n int) int             { return k.core.Choose(n) }
+func (k *Kernel) choose(n int) int                        { return k.core.Choose(n) }
 func (k *Kernel) now() (wall, monotonic int64)            { return k.core.Now() }
 
-func (k *Kernel) noteAcquired(h *hold) {
-	k.core.Acquired(h.lock.address(), h.shared, h.callers)
-	if k.tools.Monitor != nil {
-		k.tools.Monitor.Acquired(h.owner.core, h.lock.name)
-	}
-}
-
-func (k *Kernel) noteReleased(h *hold) {
-	k.core.Released(h.lock.address())
-	if k.tools.Monitor != nil {
-		k.tools.Monitor.Released(h.owner.core, h.lock.name)
-	}
-}
+func (k *Kernel) ticks() int64 { return k.core.Ticks() }

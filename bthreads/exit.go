@@ -86,7 +86,7 @@ func (t *Thread) retire() {
 		k.essential--
 	}
 	if t.held != nil {
-		k.noteEndedHolder(t)
+		k.endedHolders = appendPruning(k.endedHolders, t, func(t *Thread) bool { return t.held == nil })
 	}
 	fatal := t.flags&(detached|first) != 0 && t.joiners.first == nil && t.hasUnclaimedPanic()
 	t.joiners.grantAll()

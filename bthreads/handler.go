@@ -38,6 +38,7 @@ type handlerState struct {
 	started bool
 	due     []*Handler
 	idle    object
+	timers  []*Handler // to stop when the run ends, with some that have stopped
 }
 
 func (k *Kernel) newHandler(f func()) *Handler {
@@ -47,9 +48,17 @@ func (k *Kernel) newHandler(f func()) *Handler {
 	}
 	if !k.handlers.started {
 		k.handlers.started = true
+		k.atEnd = append(k.atEnd, k.stopTimers)
 		k.startHandlers(t)
 	}
 	return &Handler{k: k, f: f}
+}
+
+// stopTimers matters where the reactor outlives the run.
+func (k *Kernel) stopTimers() {
+	for _, h := range k.handlers.timers {
+		k.core.Reactor.StopTimer(&h.timer)
+	}
 }
 
 func (k *Kernel) startHandlers(parent *Thread) {
@@ -99,6 +108,7 @@ func (h *Handler) fire() {
 func (k *Kernel) OnTimer(d time.Duration, f func()) *Handler {
 	h := k.newHandler(f)
 	h.timer.Fire = h.fire
+	k.handlers.timers = appendPruning(k.handlers.timers, h, func(h *Handler) bool { return h.stopped })
 	k.setTimer(&h.timer, max(d, 0))
 	return h
 }

@@ -1,6 +1,10 @@
 package bthreads
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/btdbg/btdbg/internal/hosted"
+)
 
 // hold is one thread's possession of a lock.
 type hold struct {
@@ -35,14 +39,13 @@ func (h *hold) drop() {
 	*link, h.owner = h.older, nil
 }
 
-// noteEndedHolder forgets, whenever the list is full, the threads whose wait
-// locks others have released.
-func (k *Kernel) noteEndedHolder(t *Thread) {
-	if len(k.endedHolders) == cap(k.endedHolders) {
-		k.endedHolders = slices.DeleteFunc(k.endedHolders, func(t *Thread) bool { return t.held == nil })
-		k.endedHolders = slices.Grow(k.endedHolders, len(k.endedHolders))
+// appendPruning appends to a list, and drops what is stale whenever it is full.
+func appendPruning[T any](list []T, item T, stale func(T) bool) []T {
+	if len(list) == cap(list) {
+		list = slices.DeleteFunc(list, stale)
+		list = slices.Grow(list, len(list))
 	}
-	k.endedHolders = append(k.endedHolders, t)
+	return append(list, item)
 }
 
 // holding returns the hold that t has on lock, or nil.
@@ -77,5 +80,27 @@ func (t *Thread) reprioritize() {
 			return
 		}
 		t = m.hold.owner
+	}
+}
+
+func (k *Kernel) noteAcquired(h *hold) {
+	if hosted.Active() {
+		mode := hosted.Enter()
+		k.core.Acquired(h.lock.address(), h.shared, h.callers)
+		hosted.Leave(mode)
+	}
+	if k.tools.Monitor != nil {
+		k.tools.Monitor.Acquired(h.owner.core, h.lock.name)
+	}
+}
+
+func (k *Kernel) noteReleased(h *hold) {
+	if hosted.Active() {
+		mode := hosted.Enter()
+		k.core.Released(h.lock.address())
+		hosted.Leave(mode)
+	}
+	if k.tools.Monitor != nil {
+		k.tools.Monitor.Released(h.owner.core, h.lock.name)
 	}
 }

@@ -49,8 +49,8 @@ type host interface {
 	threadOf(core *kernel.Thread) *Thread
 	// caller returns the thread whose goroutine is calling, or nil.
 	caller() *Thread
-	// stack returns the frames of a live thread.
-	stack(t *Thread) []event.Frame
+	// Describe is that of [kernel.Carrier].
+	Describe(core *kernel.Thread, d *event.Thread)
 	// finish has the run end with o once the caller gives up the processor.
 	finish(o event.Outcome)
 }
@@ -217,11 +217,11 @@ func (t *Thread) sleep(d time.Duration) error {
 // Choose returns a number in [0, n) that a seed or a trace repeats, and that a
 // [sched.Chooser] steers. It panics if n is not positive.
 func (k *Kernel) Choose(n int) int {
-	t := k.enter(sched.OpOther)
+	k.enter(sched.OpOther)
 	if n < 1 {
 		panic(invalid("Choose(%d) has nothing to choose from", n))
 	}
-	return k.choose(t, n)
+	return k.choose(n)
 }
 
 // Critical calls f with preemption, signals, pushed calls and cancellation held

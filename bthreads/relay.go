@@ -43,7 +43,11 @@ func (k *Kernel) startRelay() error {
 	}
 	// Under btdbg the relay is a thread of the process's kernel, and its channel
 	// is recorded.
-	pass := k.receive
+	pass := func(number syscall.Signal) {
+		if !k.over {
+			k.receive(number)
+		}
+	}
 	if !hosted.Active() {
 		if err := k.core.Reactor.OnSignal(func(number int) { k.receiveLogged(syscall.Signal(number)) }); err != nil {
 			return fmt.Errorf("bthreads: cannot listen for signals: %w", err)

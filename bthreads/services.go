@@ -69,6 +69,14 @@ func (i inside) ExpectOutside(change int)          { i.k.outside += change }
 func (i inside) AtEnd(f func())                    { i.k.atEnd = append(i.k.atEnd, f) }
 func (i inside) Sleep(d time.Duration) error       { return i.k.enter(sched.OpClock).sleep(d) }
 
+func (i inside) SetFrozen(core *kernel.Thread, frozen bool) {
+	if t := i.k.host.threadOf(core); frozen {
+		i.k.freeze(t)
+	} else {
+		i.k.thaw(t)
+	}
+}
+
 func (i inside) NewGate(name string) bridge.Gate { return &gate{i.k.newObject("gate", name)} }
 
 func (i inside) Local(key any, create func() any) any {

@@ -48,7 +48,7 @@ func (k *Kernel) stuck(ending event.Ending) event.Outcome {
 
 // checkTicks ends a run that has used up its ticks.
 func (k *Kernel) checkTicks() {
-	if k.core.Ticks() >= k.maxTicks {
+	if k.ticks() >= k.maxTicks {
 		k.abort(k.stuck(event.Livelock))
 	}
 }
@@ -74,7 +74,7 @@ func (d describer) thread(t *Thread) event.Thread {
 	}
 	slices.Reverse(described.Holds)
 	if !described.Ended {
-		described.Stack = d.k.host.stack(t)
+		d.k.host.Describe(t.core, &described)
 	}
 	if t.core.State() != kernel.Blocked && t.flags&suspended != 0 {
 		described.Wait = event.WaitResume

@@ -8,7 +8,6 @@ import (
 
 	"github.com/btdbg/btdbg/bthreads"
 	"github.com/btdbg/btdbg/internal/bridge"
-	"github.com/btdbg/btdbg/internal/hosted"
 	"github.com/btdbg/btdbg/internal/kernel"
 )
 
@@ -19,7 +18,7 @@ type director struct {
 	step    int // the one under way
 	problem string
 
-	core   *kernel.Kernel
+	inside bridge.Kernel
 	actors []*actor // live, oldest first
 	byCore map[*kernel.Thread]*actor
 	ended  map[string]bool
@@ -39,7 +38,7 @@ func newDirector(s Script) *director {
 
 func (d *director) following() bool { return d.step < len(d.script) && d.problem == "" }
 
-func (d *director) Begun(k any) { d.core = bridge.Of(k).Core() }
+func (d *director) Begun(k any) { d.inside = bridge.Of(k) }
 
 func (d *director) Spawned(t *kernel.Thread) {
 	if d.following() {
@@ -105,7 +104,10 @@ func (d *director) direct() {
 	}
 	for _, a := range d.actors {
 		runs := !d.following() || a == lead || lead == nil && (a.main || !d.names(a.Name))
-		d.setFrozen(a, !runs)
+		if a.frozen == runs {
+			a.frozen = !runs
+			d.inside.SetFrozen(a.Thread, a.frozen)
+		}
 	}
 }
 
@@ -142,22 +144,10 @@ func (d *director) names(thread string) bool {
 	return slices.ContainsFunc(d.script, func(s Step) bool { return s.thread == thread })
 }
 
-func (d *director) setFrozen(a *actor, frozen bool) {
-	if a.frozen == frozen {
-		return
-	}
-	defer hosted.Leave(hosted.Enter())
-	if a.frozen = frozen; frozen {
-		d.core.Freeze(a.Thread)
-	} else {
-		d.core.Thaw(a.Thread)
-	}
-}
-
 // verdict says why the script was not followed to its end, or is nil. err is
 // what Run returned.
 func (d *director) verdict(err error) error {
-	if d.step == len(d.script) || d.core == nil {
+	if d.step == len(d.script) || d.inside == nil {
 		return nil
 	}
 	s, why := d.script[d.step], d.problem

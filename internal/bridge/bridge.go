@@ -56,6 +56,8 @@ type Kernel interface {
 	Over() bool
 	// Files returns the run's descriptors.
 	Files() *wrapio.Table
+	// SetFrozen adds or takes away one reason for a thread not to run.
+	SetFrozen(t *kernel.Thread, frozen bool)
 	// NewGate returns a closed gate, with a name for reports.
 	NewGate(name string) Gate
 	// Sleep is bthreads.Kernel.Sleep that can return ErrInterrupted.

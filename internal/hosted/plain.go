@@ -1,5 +1,5 @@
-// Package hosted is what the thread library needs to know of btdbg: whether the
-// process has a kernel of its own, and how to call into that one.
+//go:build !btdbg
+
 package hosted
 
 // Active reports whether btdbg runs this process.
