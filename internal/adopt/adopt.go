@@ -47,6 +47,7 @@ type Process struct {
 	mappings
 	signals
 	deaths
+	guest
 }
 
 var current *Process

@@ -8,7 +8,7 @@ import (
 // Prospect decides whether threads that all wait may yet be woken. In doubt it
 // says that they may, since a false deadlock is worse than a hang.
 func (c carrier) Prospect() kernel.Prospect {
-	if c.detached > 0 || c.hasForeignThreads() {
+	if c.detached > 0 || c.hasForeignThreads() || c.AwaitsOutside != nil && c.AwaitsOutside() {
 		return kernel.Outside
 	}
 	// What merely listens is waiting for the world only if the world can be

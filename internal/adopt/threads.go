@@ -75,7 +75,8 @@ func (h hooks) Progress() (ticks int64, g unsafe.Pointer, othersWait bool) {
 func (h hooks) Point(op uint8, object uintptr) { h.Kernel.SlowPoint(sched.OpKind(op), object) }
 
 func (h hooks) Spawn(g unsafe.Pointer, entry uintptr) (unsafe.Pointer, uint64) {
-	t := &kernel.Thread{Context: g}
+	t := h.newThread()
+	t.Context = g
 	if !h.onLoop {
 		t.Parent = h.Kernel.Current().ID
 	}

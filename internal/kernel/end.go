@@ -62,9 +62,16 @@ func (k *Kernel) conclude(o event.Outcome) {
 // OnDeadlock has the loop call rescue before it declares a deadlock. If rescue
 // returns true, it has woken a thread or ended the run itself. A replay calls it
 // whenever no thread is ready and the log wakes none.
-func (k *Kernel) OnDeadlock(rescue func() bool) { k.rescue = rescue }
+func (k *Kernel) OnDeadlock(rescue func() bool) { k.rescuers = append(k.rescuers, rescue) }
 
-func (k *Kernel) rescued() bool { return k.rescue != nil && k.rescue() }
+func (k *Kernel) rescued() bool {
+	for _, rescue := range k.rescuers {
+		if rescue() {
+			return true
+		}
+	}
+	return false
+}
 
 func (k *Kernel) deadlock() {
 	if !k.rescued() {

@@ -94,7 +94,7 @@ type Kernel struct {
 	chooseOnLoop bool
 	seed         uint64
 	observers    []Observer
-	rescue       func() bool // see OnDeadlock
+	rescuers     []func() bool // see OnDeadlock
 
 	threads   sparse.Table[Thread] // those that have not ended
 	current   *Thread              // running, or the last to run
