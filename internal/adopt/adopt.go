@@ -38,6 +38,7 @@ type Process struct {
 	loop    unsafe.Pointer // the loop's g
 	onLoop  bool           // the loop has the baton
 	scratch []byte
+	agent   *agent // nil unless a debugger asked for one
 
 	outputDiffered bool // a replay has warned that it has
 
@@ -86,7 +87,9 @@ func Start(runtime any, path string) any {
 	} else {
 		config.Policy = p.policy(config.Seed)
 	}
+	p.agent = p.newAgent(&config)
 	p.Kernel = kernel.New(config)
+	p.agent.start()
 	sys.Store(&p.segment.Attached, 1)
 	current = p
 	return hooks{p}

@@ -82,12 +82,14 @@ func (p *Process) onSignal(signal int) {
 	case signal == hook.SignalStranger:
 		p.runtime.AdmitStrangers()
 	case wanted:
+		p.agent.signalled(signal)
 		p.pending |= 1 << (signal - 1)
 		if t := p.receiver; t != nil {
 			p.receiver = nil
 			p.Kernel.Wake(t)
 		}
 	case fatal:
+		p.agent.signalled(signal)
 		p.finish(event.Outcome{Ending: event.Signalled, Signal: signal, Status: 128 + signal})
 		carrier{p}.Abort()
 	}

@@ -91,6 +91,7 @@ func (p *Process) logged(c *systable.Call, r *systable.Request) sys.Result {
 // logged result.
 func (p *Process) logCall(c *systable.Call, r *systable.Request, result sys.Result) sys.Result {
 	k := p.Kernel
+	p.agent.prepareCall(c, r)
 	if k.Replaying() && k.Peek(event.Call) {
 		result = sys.Result(k.Head().B)
 	}

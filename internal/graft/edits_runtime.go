@@ -90,6 +90,7 @@ var signalEdits = []edit{
 }
 
 var collectorEdits = []edit{
+	{file: "runtime/malloc.go", in: "postMallocgcDebug", start: "btAllocated(x, elemsize, typ)", why: "the debugger finds a watched object again in another run"},
 	{file: "runtime/mfinal.go", in: "SetFinalizer", old: "createfing()", new: "createfing(); if BtLive() { btSetFinalizer(e.data, (*funcval)(f.data), nret, fint, ot); return }", why: "a finalizer runs when the log says"},
 	{file: "runtime/mfinal.go", in: "SetFinalizer", old: "if ftyp == nil {", new: "if ftyp == nil { btClearFinalizer(e.data);", why: "likewise"},
 	{file: "runtime/mcleanup.go", in: "AddCleanup", old: "addCleanup(", new: "btAddCleanup(", why: "and so does a cleanup"},

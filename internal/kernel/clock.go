@@ -41,7 +41,7 @@ func (k *Kernel) Monotonic() int64 {
 
 func (k *Kernel) readClock() {
 	var elapsed, drift int64
-	if k.Replaying() {
+	if k.following() {
 		elapsed = k.head.A
 		drift = k.Expect(event.Clock, elapsed)
 	} else {

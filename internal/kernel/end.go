@@ -11,7 +11,7 @@ func (k *Kernel) Finish(o event.Outcome) {
 	if k.outcome != nil {
 		return
 	}
-	if k.Replaying() {
+	if k.following() {
 		logged, _ := k.loggedOutcome()
 		if logged.Ending != o.Ending || logged.Status != o.Status || k.head.Tick != k.Ticks() {
 			k.Diverge(event.Event{Kind: event.End, Data: (&event.Outcome{Ending: o.Ending, Status: o.Status}).Encode()})
@@ -74,6 +74,9 @@ func (k *Kernel) rescued() bool {
 }
 
 func (k *Kernel) deadlock() {
+	if k.steward != nil && k.steward.Stalled() {
+		return
+	}
 	if !k.rescued() {
 		k.Finish(k.Stuck(event.Deadlock, func(*Thread) bool { return true }))
 	}

@@ -110,6 +110,7 @@ type Kernel struct {
 	clock
 	log
 	poller
+	stewardship
 }
 
 // New starts a run that has no threads yet. A replay's first events are read,

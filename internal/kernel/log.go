@@ -50,7 +50,7 @@ func (k *Kernel) Expect(kind event.Kind, a int64) (b int64) {
 // Check logs an event that the program computes, so that a replay can compare
 // its own with it.
 func (k *Kernel) Check(kind event.Kind, a, b int64, data []byte) {
-	if !k.Replaying() {
+	if !k.Replaying() || k.detour != nil && kind != event.Call {
 		k.Log(kind, a, b, data)
 		return
 	}
@@ -64,6 +64,7 @@ func (k *Kernel) Check(kind event.Kind, a, b int64, data []byte) {
 // and returns the logged one.
 func (k *Kernel) Input(topic event.Topic, value int64) int64 {
 	if k.Replaying() {
+		k.prepare(event.Input, int64(topic), value)
 		return k.Expect(event.Input, int64(topic))
 	}
 	k.Log(event.Input, int64(topic), value, nil)
@@ -89,6 +90,7 @@ func (k *Kernel) InputBytes(memory []byte) {
 			k.Log(event.Bytes, int64(len(piece)), 0, piece)
 			continue
 		}
+		k.prepare(event.Bytes, int64(len(piece)), 0)
 		if !k.Peek(event.Bytes) || len(k.head.Data) != len(piece) {
 			k.Diverge(event.Event{Kind: event.Bytes, A: int64(len(piece))})
 		}

@@ -34,7 +34,7 @@ type poller struct {
 
 // interrupted reports whether the loop has events to deliver at this tick.
 func (k *Kernel) interrupted() bool {
-	if k.Replaying() {
+	if k.following() {
 		return k.head.Tick == k.Ticks() && k.head.Kind.Scheduled() && k.head.Kind != event.Switch
 	}
 	return k.Ticks() >= k.pollAt && k.look()
@@ -88,7 +88,7 @@ func (k *Kernel) noteTimers(now int64) {
 
 // deliver logs and runs what has arrived, or in a replay what the log has.
 func (k *Kernel) deliver() {
-	for k.Replaying() && k.interrupted() {
+	for k.following() && k.interrupted() {
 		k.redeliver()
 	}
 	arrived := k.arrived
@@ -126,6 +126,9 @@ func (k *Kernel) redeliver() {
 // or with the run ended, or to be called again.
 func (k *Kernel) idle() {
 	switch {
+	case k.steward != nil && k.steward.Steer():
+	case k.detour != nil:
+		k.idleOnDetour()
 	case k.Replaying():
 		k.starve()
 	case k.virtual:

@@ -130,6 +130,9 @@ func (k *Kernel) choose() *Thread {
 		return nil
 	}
 	t, slice := k.nominate()
+	if k.overruled(t) {
+		return k.choose()
+	}
 	k.ready--
 	if t != last {
 		k.Check(event.Switch, int64(t.ID), int64(k.departure), nil)

@@ -58,6 +58,9 @@ func (k *Kernel) SlowPoint(kind sched.OpKind, object uintptr) {
 		t.Pushed = nil
 		f()
 	}
+	if k.steward != nil {
+		k.steward.Proceed(t)
+	}
 }
 
 // checkOverrun stops a replay that has run past its next event.
@@ -91,7 +94,7 @@ func (k *Kernel) refuel() {
 	switch {
 	case k.current.Pushed != nil:
 		due = now
-	case !k.Replaying():
+	case !k.following():
 		due = min(due, k.pollAt)
 	case k.head.Kind.Scheduled():
 		due = min(due, k.head.Tick)
