@@ -9,6 +9,7 @@ import (
 	"github.com/btdbg/btdbg/internal/event"
 	"github.com/btdbg/btdbg/internal/launch"
 	"github.com/btdbg/btdbg/internal/report"
+	"github.com/btdbg/btdbg/internal/view"
 )
 
 func init() { commands = append(commands, replayCommand) }
@@ -24,10 +25,12 @@ was cut short, or if the run diverges from it.
 
 A trace holds a program, so replay only a trace that you would trust as one.`,
 		Example: `  btdbg replay
-  btdbg replay flaky.btr`,
+  btdbg replay flaky.btr
+  btdbg replay --ticks flaky.btr | grep timeout`,
 		ValidArgsFunction: completeTraces,
 	}
 	partial := command.Flags().Bool("partial", false, "replay a truncated file as far as it goes")
+	ticks := command.Flags().Bool("ticks", false, "put the thread and tick before each line of output")
 	command.RunE = func(_ *cobra.Command, args []string) error {
 		trace, err := openTrace(command, args)
 		if err != nil {
@@ -41,8 +44,15 @@ A trace holds a program, so replay only a trace that you would trust as one.`,
 		if err != nil {
 			return err
 		}
-		result, err := trace.Replay(launch.Command{Stdout: os.Stdout, Stderr: os.Stderr, ForwardSignals: true}, launch.Settings{Warn: warn})
+		settings, stamper := launch.Settings{Warn: warn}, view.NewStamper(os.Stdout, os.Stderr)
+		if *ticks {
+			stamper.Attach(&settings)
+		}
+		result, err := trace.Replay(launch.Command{Stdout: os.Stdout, Stderr: os.Stderr, ForwardSignals: true}, settings)
 		if err != nil {
+			return err
+		}
+		if err := stamper.Err(); *ticks && err != nil {
 			return err
 		}
 		explain(result, executable, "btdbg debug "+report.ShellWord(trace.Path))

@@ -38,7 +38,8 @@ type Process struct {
 	loop    unsafe.Pointer // the loop's g
 	onLoop  bool           // the loop has the baton
 	scratch []byte
-	agent   *agent // nil unless a debugger asked for one
+	agent   *agent  // nil unless a debugger asked for one
+	notary  *notary // nil unless a replay is to send notes
 
 	outputDiffered bool // a replay has warned that it has
 
@@ -88,7 +89,9 @@ func Start(runtime any, path string) any {
 		config.Policy = p.policy(config.Seed)
 	}
 	p.agent = p.newAgent(&config)
+	p.startNotes(&config)
 	p.Kernel = kernel.New(config)
+	p.notary.begin()
 	p.agent.start()
 	sys.Store(&p.segment.Attached, 1)
 	current = p

@@ -34,7 +34,7 @@ func (p *Process) checkWritten(c *systable.Call, r *systable.Request, result sys
 			" at tick " + sys.Itoa(k.Ticks()) + "; a printed address is the usual cause")
 	}
 	if console := p.descriptor(r.Int(0)).console; console != 0 && k.Replaying() {
-		c.Written(r, int(result), func(b []byte) { writeAll(console, b) })
+		c.Written(r, int(result), func(b []byte) { p.echo(console, b) })
 	}
 	return result
 }
@@ -107,7 +107,7 @@ func (p *Process) copyToConsole(r *systable.Request, t transfer) sys.Result {
 	if k.Replaying() {
 		fd = p.descriptor(fd).console
 	}
-	result = sys.Result(k.Input(event.TopicOutput, int64(writeAll(fd, buffer[:result]))))
+	result = sys.Result(k.Input(event.TopicOutput, int64(p.echo(fd, buffer[:result]))))
 	if offset != nil && result > 0 {
 		*offset += int64(result)
 	}

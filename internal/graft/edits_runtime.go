@@ -16,6 +16,7 @@ var startEdits = []edit{
 	{file: "runtime/panic.go", old: "exit(2)", new: "btCrash(2)", why: "note the tick of a crash"},
 	{file: "runtime/panic.go", in: "fatalpanic", start: "BtSuspend(); systemstack(func() { btDying(0) })", why: "nothing that follows is the program's"},
 	{file: "runtime/traceback.go", in: "showfuncinfo", old: "name := sf.name()", new: "name := sf.name(); if btHides(name) { return false }", why: "keep the kernel out of tracebacks"},
+	{file: "runtime/print.go", in: "gwrite", old: "writeErr(b)", new: "btPrint(b)", why: "a replay can say which thread printed, and when"},
 }
 
 var batonEdits = []edit{

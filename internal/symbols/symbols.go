@@ -20,6 +20,7 @@ type Table struct {
 
 type contents struct {
 	dwarf   func() (*dwarf.Data, error)
+	types   func() map[uint64][]dwarf.Offset
 	symbols []elf.Symbol
 }
 
@@ -28,6 +29,7 @@ func New(executable io.ReaderAt) *Table {
 	return &Table{sync.OnceValue(func() (c contents) {
 		if file, err := elf.NewFile(executable); err == nil {
 			c.dwarf = sync.OnceValues(file.DWARF)
+			c.types = sync.OnceValue(c.globalTypes)
 			c.symbols, _ = file.Symbols()
 		}
 		return c
@@ -71,18 +73,31 @@ func (t *Table) typeOf(s elf.Symbol) dwarf.Type {
 	if err != nil {
 		return nil
 	}
+	for _, offset := range t.load().types()[s.Value] {
+		if variable, err := data.Type(offset); err == nil && variable.Size() > 0 {
+			return variable
+		}
+	}
+	return nil
+}
+
+// globalTypes returns the types of the global variables at each address.
+func (c *contents) globalTypes() map[uint64][]dwarf.Offset {
 	const opAddress = 0x03 // DW_OP_addr
-	location := string(binary.LittleEndian.AppendUint64([]byte{opAddress}, s.Value))
+	types := map[uint64][]dwarf.Offset{}
+	data, err := c.dwarf()
+	if err != nil {
+		return nil
+	}
 	for r := data.Reader(); ; {
 		entry, err := r.Next()
 		if entry == nil || err != nil {
-			return nil
+			return types
 		}
-		if at, _ := entry.Val(dwarf.AttrLocation).([]byte); entry.Tag == dwarf.TagVariable && string(at) == location {
+		if at, _ := entry.Val(dwarf.AttrLocation).([]byte); entry.Tag == dwarf.TagVariable && len(at) == 9 && at[0] == opAddress {
+			address := binary.LittleEndian.Uint64(at[1:])
 			offset, _ := entry.Val(dwarf.AttrType).(dwarf.Offset)
-			if variable, err := data.Type(offset); err == nil && variable.Size() > 0 {
-				return variable
-			}
+			types[address] = append(types[address], offset)
 		}
 		if entry.Tag != dwarf.TagCompileUnit {
 			r.SkipChildren()
