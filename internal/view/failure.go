@@ -64,7 +64,7 @@ func (b *builder) explain(recorded *event.Outcome) {
 		b.explainStuck(o)
 	}
 	if !f.Failed {
-		f.First = 0
+		f.First, f.Selected = 0, b.lastStep(func(s *step) bool { return s.kind == stdout || s.kind == stderr })
 		return
 	}
 	if f.Selected < 0 {

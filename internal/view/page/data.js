@@ -75,7 +75,7 @@ function groupBy(keys, count) {
   return key => steps.subarray(starts[key], starts[key + 1]);
 }
 
-const isMark = kind => kind >= CALLS || kind === TIMER || kind === READINESS || kind === PREEMPTED || kind === EXITS;
+const isMark = kind => kind >= CALLS && kind !== ENDS || kind === TIMER || kind === READINESS || kind === PREEMPTED;
 
 function index(kinds, lanes, others, objects) {
   const count = run.lanes.length, keys = new Int32Array(kinds.length);

@@ -33,9 +33,12 @@ function graphEdge(from, to, label, onCycle, nudge = 0, lean = 0) {
   const border = ({ w = NODE_WIDTH }) => Math.min((w / 2 + 3) / Math.abs(dx), (NODE_HEIGHT / 2 + 3) / Math.abs(dy));
   const point = (share, aside) => [from.x + dx * share + nx * aside, from.y + dy * share + ny * aside];
   const [[x1, y1], [x2, y2]] = [point(border(from), lean), point(1 - border(to), lean)];
-  const [x, y] = [(x1 + x2) / 2 + nx * nudge * (1 + label.length / 5), (y1 + y2) / 2 + ny * nudge];
+  // A label beside a short, level edge must clear the nodes too.
+  const cramped = Math.abs(nx) < .1 && Math.abs(x2 - x1) < 6.5 * label.length;
+  const x = (x1 + x2) / 2 + (nudge ? nx * (nudge + 3.4 * label.length) : 0), y = (y1 + y2) / 2 + ny * (nudge && cramped ? NODE_HEIGHT / 2 + 8 : nudge);
+  const half = 3.1 * label.length;
   return [shape("line", { class: onCycle ? "cycle" : "", x1, y1, x2, y2, "marker-end": "url(#head)" }),
-    shape("text", { class: "label", x, y }, label)];
+    shape("text", { class: "label", x: Math.min(Math.max(x, half), GRAPH_WIDTH - half), y }, label)];
 }
 
 // ringOrder follows the arrows, so that neighbours on the ring wait for each other.
@@ -56,15 +59,15 @@ const waiterNode = (waiter, at) => graphNode(at, threadName(waiter.lane), whereS
 // drawRing returns the height that it takes.
 function drawRing(ring, parts) {
   if (!ring.length) return 0;
-  const count = ring.length, radius = count <= 2 ? 0 : 20 * count, places = new Map();
+  const count = ring.length, radius = count <= 2 ? 0 : 18 * count + 6, places = new Map();
   ring.forEach((waiter, n) => {
     const angle = count === 2 ? Math.PI * (n - .5) : 2 * Math.PI * n / count;
-    places.set(waiter.lane, { x: GRAPH_WIDTH / 2 + 142 * Math.sin(angle), y: (radius ? 18 : 36) + radius * (1 - Math.cos(angle)) * .85 });
+    places.set(waiter.lane, { x: GRAPH_WIDTH / 2 + 132 * Math.sin(angle), y: (radius ? 18 : 36) + radius * (1 - Math.cos(angle)) * .9 });
   });
   for (const waiter of ring) {
     const from = places.get(waiter.lane), label = shorten(wanted(waiter), 22);
     for (const lane of waiter.for.filter(lane => places.has(lane))) {
-      if (lane !== waiter.lane) parts.push(...graphEdge(from, places.get(lane), label, true, count === 2 ? 10 : 0, count === 2 ? 7 : 0));
+      if (lane !== waiter.lane) parts.push(...graphEdge(from, places.get(lane), label, true, 11, count === 2 ? 7 : 0));
       else parts.push(shape("path", { class: "loop", d: `M${from.x + NODE_WIDTH / 2} ${from.y - 8}c36 -14 36 30 3 16`, "marker-end": "url(#head)" }),
         shape("text", { class: "label", x: from.x + NODE_WIDTH, y: from.y - 24 }, label));
     }

@@ -24,6 +24,8 @@ const xOf = value => GUTTER + (value - view.from) * (width - GUTTER) / (view.to 
 const valueAt = x => view.from + (x - GUTTER) * (view.to - view.from) / (width - GUTTER);
 const xOfStep = step => Math.min(Math.max(xOf(view.at[step]), -1e4), 1e4 + width);
 const yOf = lane => TOP + view.rowOf[lane] * view.laneHeight - view.scroll;
+// Past the end of the run, only the waits and holds of a deadlock are drawn.
+const xOfEnd = lane => stuck.has(states(lane).at(-1)) ? width : Math.min(xOf(runEnd()), width);
 const runStart = () => view.at[0];
 const runEnd = () => Math.max(view.axis === "ticks" ? run.last : view.at[run.steps - 1], runStart() + 1);
 const passes = step => !view.sets || view.sets[objects[step]] === 1;
@@ -81,7 +83,6 @@ const signs = new Map([
   [PREEMPTED, ["M-3 -1H3L0 4Z", "faint", true]],
   [KEPT, ["M3 -8L-5 1H-1L-3 8L5 -2H1Z", "kept", true]],
   [EXITS, ["M-3 -3L3 3M3 -3L-3 3", "ink", false]],
-  [ENDS, ["M-4 -4L4 4M4 -4L-4 4M-5 0H5M0 -5V5", "ink", false]],
 ].map(([kind, [path, colour, solid]]) => [kind, { path: new Path2D(path), colour, solid }]));
 
 function drawSign(kind, x, y) {
@@ -146,7 +147,12 @@ function drawStates(lane, y) {
     // Among the steps in one pixel, running shows.
     for (let m = n; m < Math.min(next, n + 4); m++) if (kinds[list[m]] === RUNS) step = list[m];
     const kind = kinds[step], x = Math.max(xOfStep(list[n]), GUTTER, kind === RUNS ? 0 : covered);
-    const w = Math.min(next < list.length ? xOfStep(list[next]) : width, width) - x;
+    const w = Math.min(next < list.length ? xOfStep(list[next]) : xOfEnd(lane), width) - x;
+    if (kinds[list[n]] === EXITS) {
+      pen.globalAlpha = passes(step) ? 1 : .3;
+      drawSign(EXITS, xOfStep(step) + 5, y + BAR / 2);
+      target(step, xOfStep(step) + 1, y, 9, BAR);
+    }
     if (kind === EXITS || w < 0 || w === 0 && kind !== RUNS) return;
     pen.globalAlpha = passes(step) ? 1 : .3;
     drawState(kind, x, y, Math.max(w, kind === RUNS ? 1.5 : 0), stuck.has(step));
@@ -165,7 +171,7 @@ function drawHolds(lane, top) {
   for (let row = 0; row < lockRows[lane]; row++) {
     const list = holds(lane * LOCK_ROWS + row), h = view.lockHeight - 1, y = top + row * view.lockHeight;
     sweep(list, n => {
-      const step = list[n], x = Math.max(xOfStep(step), GUTTER), end = releasedAt[step] ? xOfStep(releasedAt[step]) : width;
+      const step = list[n], x = Math.max(xOfStep(step), GUTTER), end = releasedAt[step] ? xOfStep(releasedAt[step]) : stuck.size ? width : xOfEnd(lane);
       if (end < GUTTER) return;
       const w = Math.max(Math.min(end, width + 2) - x, 1);
       pen.globalAlpha = passes(step) ? 1 : .15;
@@ -177,7 +183,7 @@ function drawHolds(lane, top) {
 }
 
 function drawMarks(lane, y) {
-  const list = marks(lane), weight = step => kinds[step] >= SIGNAL || kinds[step] === EXITS;
+  const list = marks(lane), weight = step => kinds[step] >= SIGNAL;
   const weighty = [];
   let reached = -Infinity;
   const draw = step => {
@@ -241,7 +247,6 @@ function drawLandmarks() {
     if (x > GUTTER) write("kept preemption", colours.kept, x + 10, y - 1, 200, colours.paper);
     target(step, x - 7, y - 8, 14, 16);
   }
-  fill(run.failure.failed ? colours.bad : colours.faint, xOf(runEnd()), TOP, 1, height);
   if (view.selected >= 0 && view.rowOf[lanes[view.selected]] >= 0) {
     const x = xOfStep(view.selected), y = yOf(lanes[view.selected]);
     fill(colours.ink, x - 1, y, 2, view.laneHeight);
@@ -293,6 +298,7 @@ function draw() {
   targets = [];
   pen.textBaseline = "middle";
   fill(colours.paper, 0, 0, width, height);
+  fill(run.failure.failed ? colours.bad : colours.faint, xOf(runEnd()), TOP, 1, height);
   const first = Math.floor(view.scroll / view.laneHeight);
   const inSight = view.shown.slice(first, first + Math.ceil((height - TOP) / view.laneHeight) + 1);
   for (const lane of inSight) {

@@ -48,7 +48,7 @@ function select(step, reveal = true) {
 function openOnFailure() {
   showFrom(view.at[run.failure.first]);
   scrollLanes(0);
-  select(run.failure.selected);
+  select(run.failure.selected, run.failure.failed);
 }
 
 function setAxis(axis) {
@@ -68,8 +68,10 @@ function setTheme(dark) {
   redraw();
 }
 
-// threadTest reads a list such as "2, 5-9, worker".
+// threadTest reads the whole name of a thread, or a list such as "2, 5-9, work".
 function threadTest(text) {
+  const name = text.trim();
+  if (name && run.lanes.some(lane => lane.name === name)) return lane => run.lanes[lane].name === name;
   const tests = text.toLowerCase().replace(/threads? (?=\d)/g, "").split(/[\s,]+/).filter(Boolean).map(word => {
     const range = /^(\d+)(?:-(\d+))?$/.exec(word);
     return range ? ({ id }) => id >= +range[1] && id <= +(range[2] ?? range[1]) : ({ name }) => name.toLowerCase().includes(word);
@@ -247,6 +249,7 @@ async function start() {
   dark.onchange = () => setTheme(dark.matches);
   setTheme(dark.matches);
   fillLists();
+  fillCrowd();
   drawGraph();
   applyFilters();
   search();

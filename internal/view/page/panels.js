@@ -53,6 +53,20 @@ function fillLists() {
   showTab(findings.length ? "findings" : "output");
 }
 
+// fillCrowd counts the threads of each function, in a run that has too many to see at once.
+function fillCrowd() {
+  const counts = new Map();
+  for (const { name } of run.lanes.slice(1)) if (name) counts.set(name, (counts.get(name) ?? 0) + 1);
+  byId("crowd").hidden = run.lanes.length <= 10 || !counts.size;
+  byId("crowd").append(...[...counts].sort((a, b) => b[1] - a[1]).slice(0, 30).map(([name, count]) =>
+    button([make("span", {}, `${grouped(count)} × `), name], () => filterBy("thread-filter", name), "frame")));
+}
+
+function filterBy(field, value) {
+  byId(field).value = value;
+  applyFilters();
+}
+
 // shownStack returns the step whose stack tells where a step is. A thread that starts to run is where it last stopped.
 function shownStack(step) {
   if (kinds[step] !== RUNS && kinds[step] !== TIMER && kinds[step] !== READINESS) return step;
@@ -110,10 +124,7 @@ function showDetail(step) {
     button([frame.fn + " ", make("span", {}, fileLine(frame))], () => choose(n), "frame"), { title: frame.file }));
   const withSource = frames.findIndex(frame => run.sources[frame.file]);
   if (frames.length) choose(withSource >= 0 ? withSource : run.stacks[stacks[located]][0]);
-  const only = (field, value) => button("Only " + (field === "thread-filter" ? threadName(lane) : value), () => {
-    byId(field).value = value;
-    applyFilters();
-  });
+  const only = (field, value) => button("Only " + (field === "thread-filter" ? threadName(lane) : value), () => filterBy(field, value));
   const heading = located === step ? "Stack" : located < step ? "Stack, where it last stopped" : "Stack, at its next step";
   byId("detail").replaceChildren(
     make("h2", {}, (lane && kinds[step] !== ENDS ? threadName(lane) + " " : "") + sentence(step)),
