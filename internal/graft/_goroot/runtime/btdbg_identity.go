@@ -39,8 +39,8 @@ func btBucket(address uintptr) **btIdentity {
 // name, or the next number if name is 0.
 func btIdentify(p unsafe.Pointer, name uintptr) uintptr {
 	address, table := uintptr(p), &btIdentities
-	if address < firstmoduledata.end {
-		return address // nil, or in the executable, which does not move
+	if address < firstmoduledata.end || address >= btKept[0] && address < btKept[1] {
+		return address // nil, or in the executable or shared memory, which do not move
 	}
 	inHeap := spanOfHeap(address) != nil
 	if s := spanOf(address); !inHeap && s != nil && s.state.get() == mSpanManual {
