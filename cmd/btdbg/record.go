@@ -28,8 +28,8 @@ A trace holds the environment and all data that was read, so treat it as a secre
   btdbg record --policy random -o flaky.btr main.go
   btdbg record --test ./store -- -test.run TestMove`,
 	}
-	options, kernel := addBuildFlags(command), addKernelFlags(command)
-	path := command.Flags().StringP("output", "o", "", "the trace to write (default: the program's name, with .btr)")
+	options, kernel, nodes := addBuildFlags(command), addKernelFlags(command), addNodesFlag(command)
+	path := command.Flags().StringP("output", "o", "", "the trace to write (default: the program's name, with .btr); with --nodes, a folder")
 	var maxSize byteSize
 	command.Flags().Var(&maxSize, "max-size", "end the trace at this size, such as 500MB, and let the program run on")
 	command.RunE = func(_ *cobra.Command, args []string) error {
@@ -42,6 +42,9 @@ A trace holds the environment and all data that was read, so treat it as a secre
 			return err
 		}
 		defer program.Close()
+		if *nodes > 0 {
+			return (&cluster{program: program, target: target, args: programArgs, kernel: kernel}).record(*nodes, *path, maxSize)
+		}
 		*path = cmp.Or(*path, program.Name+".btr")
 		recording, err := launch.CreateTrace(*path)
 		if err != nil {

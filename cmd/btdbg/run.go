@@ -24,9 +24,10 @@ after a deadlock.
 
 ` + targetHelp,
 		Example: `  btdbg run --policy random --seed 7 ./cmd/app
-  btdbg run --time virtual ./cmd/simulation`,
+  btdbg run --time virtual ./cmd/simulation
+  btdbg run --nodes 3 ./examples/particles`,
 	}
-	options, kernel := addBuildFlags(command), addKernelFlags(command)
+	options, kernel, nodes := addBuildFlags(command), addKernelFlags(command), addNodesFlag(command)
 	command.RunE = func(_ *cobra.Command, args []string) error {
 		target, programArgs, err := splitTarget(command, args)
 		if err != nil {
@@ -44,6 +45,9 @@ after a deadlock.
 		}
 		for _, word := range os.Args[slices.Index(os.Args, command.CalledAs())+1:] {
 			again = append(again, report.ShellWord(word))
+		}
+		if *nodes > 0 {
+			return (&cluster{program: program, args: programArgs, kernel: kernel}).run(*nodes, strings.Join(again, " "))
 		}
 		result, err := launch.Run(foreground(program, programArgs), launch.Settings{Options: kernel.options()})
 		if err != nil {

@@ -1,0 +1,86 @@
+package migrate
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// recall lets the threads go on that are known not to have reached a node.
+func (n *Node) recall(l *link, reached uint64) {
+	l.inFlight = slices.DeleteFunc(l.inFlight, func(d *departure) bool {
+		missed := d.sends > reached
+		if missed {
+			d.outcome <- ErrDeadNode
+		}
+		return missed
+	})
+}
+
+// bury goes on without a node if it can have held no thread, and otherwise ends the
+// run. Between them, the other nodes know what it may have held: its last status,
+// and what each has sent it since.
+func (n *Node) bury(l *link, how string) {
+	if l.report.Active || len(l.delivered)+len(l.inFlight) > 0 {
+		n.fail(&LostError{
+			Cause:   fmt.Sprintf("node %d %s", l.node, how),
+			Threads: slices.Concat(l.report.Roster, l.delivered), Unnamed: l.report.Residents - len(l.report.Roster),
+		})
+		return
+	}
+	// It is told too, in case it is only slow.
+	n.broadcast(kindDeath, strconv.AppendInt(nil, int64(l.node), 10))
+	l.dead, n.waveCounts = true, nil
+	n.changed.Broadcast()
+}
+
+func (n *Node) hearOfDeath(dead, from int) {
+	if dead == n.number {
+		n.failHere(fmt.Sprintf("node %d has taken node %d for dead", from, dead))
+	} else if l, _ := n.route(dead); l != nil {
+		n.bury(l, "died")
+	}
+}
+
+// failHere ends the run for trouble of this node's, which loses its residents.
+func (n *Node) failHere(cause string) {
+	threads, unnamed := n.roster()
+	n.fail(&LostError{cause, threads, unnamed})
+}
+
+// fail ends the run, adds the threads in flight to those in doubt, and passes it on.
+func (n *Node) fail(e *LostError) {
+	if n.over {
+		return
+	}
+	n.over, n.failure = true, e
+	for l := range n.peers {
+		for _, d := range l.inFlight {
+			e.Threads = append(e.Threads, d.Thread)
+			d.outcome <- nil // the destination may be running it
+		}
+		l.inFlight = nil
+	}
+	slices.SortFunc(e.Threads, func(a, b Thread) int { return cmp.Or(a.ID.Node-b.ID.Node, a.ID.Number-b.ID.Number) })
+	e.Threads = slices.CompactFunc(e.Threads, func(a, b Thread) bool { return a.ID == b.ID })
+	n.broadcast(kindFailure, jsonMessage(e)[headerSize:])
+	n.changed.Broadcast()
+}
+
+func (n *Node) anyLeaving() bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for r := range n.residents {
+		if r.leaving {
+			return true
+		}
+	}
+	return false
+}
+
+func firstLine(err error) string {
+	line, _, _ := strings.Cut(err.Error(), "\n")
+	return line
+}
