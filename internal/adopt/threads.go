@@ -4,6 +4,7 @@ import (
 	"unsafe"
 
 	"github.com/btdbg/btdbg/bthreads/sched"
+	"github.com/btdbg/btdbg/internal/control"
 	"github.com/btdbg/btdbg/internal/event"
 	"github.com/btdbg/btdbg/internal/hook"
 	"github.com/btdbg/btdbg/internal/kernel"
@@ -18,6 +19,7 @@ var _ hook.Kernel = hooks{}
 func (h hooks) Begin(g, loop unsafe.Pointer) unsafe.Pointer {
 	k := h.Kernel
 	h.loop = loop
+	h.takeName()
 	k.Begin()
 	if err := k.Reactor.OnSignal(h.onSignal); err != nil {
 		k.Fail("cannot make the reactor's descriptors: " + err.Error())
@@ -26,6 +28,15 @@ func (h hooks) Begin(g, loop unsafe.Pointer) unsafe.Pointer {
 	k.Spawn(main, 0)
 	k.Next()
 	return unsafe.Pointer(main)
+}
+
+// takeName is for ps. The process was started through a descriptor, and Linux has
+// named it for that.
+func (p *Process) takeName() {
+	const setName = 15 // PR_SET_NAME
+	if name := append([]byte(p.segment.Option(control.OptionName)), 0); len(name) > 1 {
+		sys.Call2P(sys.Prctl, setName, unsafe.Pointer(&name[0]), 0, 0, 0)
+	}
 }
 
 func (h hooks) Loop() {

@@ -26,6 +26,7 @@ const (
 	OptionReplay  = "replay"  // flag: follow the events that come in
 	OptionSeed    = "seed"    // decimal
 	OptionPolicy  = "policy"  // a name
+	OptionName    = "name"    // for ps
 	OptionVirtual = "virtual" // flag
 )
 

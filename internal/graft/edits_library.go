@@ -72,6 +72,8 @@ func syscallEdits() []edit {
 		{file: "syscall/exec_unix.go", in: "forkExec", old: "forkAndExecInChild(", new: "btForkAndExecInChild(", why: "a replay starts no process"},
 		{file: "syscall/exec_linux.go", old: ":= doCheckClonePidfd(", new: ":= btCheckClonePidfd(", why: "likewise"},
 		{file: "syscall/syscall_linux.go", old: ":= runtime_doAllThreadsSyscall(", new: ":= btAllThreadsSyscall(", why: "the runtime makes these calls itself"},
+		{file: "internal/syscall/unix/fcntl_unix.go", in: "Fcntl", why: "it would go by way of the runtime",
+			start: "if btrt.BtIntercepts() { r, _, e := syscall.RawSyscall(syscall.SYS_FCNTL, uintptr(fd), uintptr(cmd), uintptr(arg)); if e != 0 { return -1, e }; return int(r), nil }"},
 		{file: "internal/poll/fd_poll_runtime.go", in: "pollDesc.init", old: "serverInit.Do(runtime_pollServerInit)", new: "", why: "the runtime's poller is started only if it is used"},
 	}
 	for _, entry := range [][2]string{{"Syscall", "0, 0, 0"}, {"Syscall6", "a4, a5, a6"}, {"RawSyscall6", "a4, a5, a6"}} {
@@ -92,6 +94,8 @@ var libraryEdits = []edit{
 	{file: "weak/pointer.go", in: "Pointer.Value", old: "runtime_makeStrongFromWeak(p.u)", new: "btrt.BtStrengthen(runtime_makeStrongFromWeak(p.u))", why: "an input"},
 	{file: "unique/handle.go", in: "Make", start: "btName := btrt.BtValueName(abi.TypeFor[T](), unsafe.Pointer(&value)); defer btrt.BtResume(btrt.BtSuspend())", why: "what the collector has dropped from its table must not show"},
 	{file: "unique/handle.go", in: "Make", old: "return Handle[T]{ptr}", new: "btrt.BtName(unsafe.Pointer(ptr), btName); return Handle[T]{ptr}", why: "nor in the hash of a handle"},
+	{file: "unique/canonmap.go", in: "canonMap.Load", start: "defer btrt.BtResume(btrt.BtSuspend())", why: "likewise, for the package's own tests"},
+	{file: "runtime/pprof/pprof.go", in: "Profile.WriteTo", start: `if debug < 2 { btrt.BtWarn(btrt.BtProfileWarning) }`, why: "its samples are not in the log"},
 	{file: "runtime/pprof/pprof.go", in: "StartCPUProfile", start: `if btrt.BtLive() { btrt.BtWarn("a CPU profile cannot be recorded, so it stays empty"); return nil }`, why: "its samples are not in the log"},
 	{file: "runtime/trace/trace.go", in: "Start", start: `if btrt.BtLive() { btrt.BtWarn("an execution trace cannot be recorded, so it stays empty"); return nil }`, why: "likewise"},
 }

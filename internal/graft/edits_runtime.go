@@ -34,6 +34,7 @@ var batonEdits = []edit{
 	{file: "runtime/proc.go", in: "goexit0", old: "schedule()", new: "btEndExit(false); schedule()", why: "pass the baton on"},
 	{file: "runtime/proc.go", in: "gdestroy", old: "gogo(&mp.g0.sched)", new: "btEndExit(true); gogo(&mp.g0.sched)", why: "likewise where the OS thread ends too"},
 	{file: "runtime/proc.go", in: "checkdead", start: "if btKernel != nil { return }", why: "deadlocks are the kernel's to find"},
+	{file: "runtime/coro.go", in: "newcoro", start: "if getg().bt.holder { btCoroutines++ }", why: "Go counts a coroutine as a goroutine"},
 	{file: "runtime/coro.go", in: "coroswitch_m", start: "btEnterCoroutine(gp)", why: "a coroutine is part of the thread that resumes it"},
 
 	{file: "runtime/m*.go", old: "\tGosched()", new: "\tbtOwnGosched()", why: "the collector yields when it pleases, which is no point"},
@@ -102,11 +103,11 @@ var collectorEdits = []edit{
 	{file: "runtime/debug.go", in: "GOMAXPROCS", start: "if BtLive() { return btStatistic(func() int { return GOMAXPROCS(n) }) }", why: "an input"},
 	{file: "runtime/debug.go", in: "NumCPU", start: "if BtLive() { return btStatistic(NumCPU) }", why: "an input"},
 	{file: "runtime/debug.go", in: "NumCgoCall", start: "if BtLive() { return int64(btStatistic(func() int { return int(NumCgoCall()) })) }", why: "an input"},
-	{file: "runtime/debug.go", in: "NumGoroutine", start: "if BtLive() { BtPoint(bthook.OpRead, 0); return btKernel.Goroutines() }", why: "the kernel knows"},
+	{file: "runtime/debug.go", in: "NumGoroutine", start: "if BtLive() { BtPoint(bthook.OpRead, 0); return btKernel.Goroutines() + btCoroutines }", why: "the kernel knows"},
 	{file: "runtime/mstats.go", in: "ReadMemStats", start: "if BtLive() { btReadMemStats(m); return }", why: "an input"},
 	{file: "runtime/mstats.go", in: "readGCStats", start: "if BtLive() { btReadGCStats(pauses); return }", why: "an input"},
 	{file: "runtime/metrics.go", in: "readMetrics", start: "if BtLive() { btReadMetrics(samplesp, len, cap); return }", why: "an input"},
 	{file: "runtime/mprof.go", in: "Stack", old: "return n", new: "return btStack(buf, n)", why: "an input"},
-	{file: "runtime/mprof.go", in: "memProfileInternal", start: `BtWarn("a heap profile is not recorded, so a replay that writes one may diverge")`, why: "say so"},
+	{file: "runtime/mprof.go", in: "memProfileInternal", start: "BtWarn(BtProfileWarning)", why: "say so"},
 	{file: "runtime/trace.go", in: "StartTrace", start: `if btKernel != nil { return errorString("execution tracing is not available under btdbg") }`, why: "the tracer does not know of the baton"},
 }

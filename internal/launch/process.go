@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"runtime"
 	"slices"
 	"strings"
@@ -58,6 +59,9 @@ func Start(c Command, s Settings) (*Process, error) {
 		return nil, err
 	}
 	defer null.Close()
+	if len(c.Args) > 0 {
+		s.Options = merge(s.Options, map[string]string{control.OptionName: filepath.Base(c.Args[0])})
+	}
 	channel, err := Open(s)
 	if err != nil {
 		return nil, err

@@ -22,6 +22,7 @@ const (
 	SchedYield   = 24
 	Getpgrp      = 111
 	Getpid       = 39
+	Prctl        = 157
 	Futex        = 202
 	ExitGroup    = 231
 	EpollWait    = 232

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"net"
 	"os"
 	"os/user"
 	"path/filepath"
@@ -158,6 +159,9 @@ func terminal() {
 // descriptorCopies moves standard output about. Only what reaches the real one
 // may be written again.
 func descriptorCopies() {
+	// Package os copies descriptors and reads their flags by a way of its own.
+	client, _ := connected()
+	say(must(net.FileConn(must(client.(*net.TCPConn).File()))).LocalAddr())
 	real := os.NewFile(uintptr(must(syscall.Dup(1))), "copy")
 	check(syscall.Dup2(int(must(os.Create(scratch("hidden", ""))).Fd()), 1))
 	say("hidden")

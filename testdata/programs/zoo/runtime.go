@@ -242,6 +242,8 @@ func statistics() {
 	say(samples[0].Value.Uint64(), samples[1].Value.Float64Histogram().Counts, samples[2].Value.Float64())
 	say(string(debug.Stack()), runtime.NumCPU(), runtime.GOMAXPROCS(3))
 	go time.Sleep(time.Hour)
+	_, stop := iter.Pull(func(func(int) bool) {})
+	defer stop()
 	say("goroutines", runtime.NumGoroutine(), "procs", runtime.GOMAXPROCS(0))
 }
 

@@ -1,7 +1,8 @@
 package runtime
 
 // Only one adopted goroutine is ever on a run queue or running. The others that
-// the kernel calls ready are _Grunnable on no queue.
+// the kernel calls ready are on no queue: _Grunnable, or still _Gwaiting, which
+// saves an atomic operation.
 
 import (
 	"internal/btdbg/hook"
@@ -64,7 +65,11 @@ func btReady(gp *g) {
 		return
 	}
 	gp.bt.parked = false
-	casgstatus(gp, _Gwaiting, _Grunnable)
+	if gp.bubble != nil {
+		casgstatus(gp, _Gwaiting, _Grunnable) // a bubble must know that it is not idle
+	} else {
+		gp.waitreason = waitReasonPreempted
+	}
 	btKernel.Wake(gp.bt.thread)
 }
 
@@ -122,6 +127,7 @@ func btEndPark(gp *g, wait uint8) {
 	getg().m.btHolds = false
 	if !gp.bt.parked {
 		// Its synctest bubble woke it while it was parking.
+		btPrepare(gp)
 		execute(gp, true)
 	}
 	object := gp.bt.object
@@ -179,19 +185,41 @@ func btPrepare(next *g) bool {
 // btRun gives the baton to next. This is the path of every switch: it goes
 // straight to next, and returns only if the scheduler has something to see to.
 func btRun(next *g) {
+	mp := getg().m
+	pp := mp.p.ptr()
+	direct := mp.lockedg == 0 && next.lockedm == 0 && !pp.preempt && pp.runSafePointFn == 0 &&
+		!sched.gcwaiting.Load() && !sched.disable.user
+	if direct && next.bubble == nil && next.bt.away.Load() == btHere && !goroutineProfile.active {
+		btResume(mp, next)
+	}
 	if !btPrepare(next) {
 		return
 	}
-	mp := getg().m
-	pp := mp.p.ptr()
-	if mp.lockedg == 0 && next.lockedm == 0 && !pp.preempt && pp.runSafePointFn == 0 &&
-		!sched.gcwaiting.Load() && !sched.disable.user {
+	if direct {
 		execute(next, true)
 	}
 	runqput(pp, next, true)
 	if gcBlackenEnabled != 0 {
 		wakep() // a collector's worker may take this P first
 	}
+}
+
+// btResume runs a waiting goroutine with one atomic operation. It returns if next
+// is in another state, or the collector is scanning it.
+func btResume(mp *m, next *g) {
+	if readgstatus(next) != _Gwaiting {
+		return
+	}
+	// A signal handler or a scan must never see it running without an M.
+	setGNoWB(&mp.curg, next)
+	setMNoWB(&next.m, mp)
+	if !next.atomicstatus.CompareAndSwap(_Gwaiting, _Grunning) {
+		dropg()
+		return
+	}
+	next.waitsince, next.syncSafePoint = 0, false
+	next.preempt, next.stackguard0 = false, next.stack.lo+stackGuard
+	gogo(&next.sched)
 }
 
 func (btRuntime) Switch(next unsafe.Pointer, wait uint8) {
@@ -236,12 +264,18 @@ func (btRuntime) Rejoin() {
 
 func btStayParked(gp *g, _ unsafe.Pointer) bool { return gp.bt.away.CompareAndSwap(btAway, btHere) }
 
+// btCoroutines is how many of them threads have made and not finished.
+var btCoroutines int
+
 // btEnterCoroutine lets the goroutine behind an iter.Pull go on as the thread
 // that resumed it.
 func btEnterCoroutine(gp *g) {
 	next := gp.coroarg.gp.ptr()
 	if !gp.bt.holder || next == nil {
 		return
+	}
+	if gp.coroexit {
+		btCoroutines--
 	}
 	next.bt.mode, next.bt.holder, next.bt.thread = gp.bt.mode, true, gp.bt.thread
 	gp.bt = btG{}

@@ -197,9 +197,9 @@ func btCollectionBegins() {
 var btForcedCollection bool
 
 // btCollect is GC for a thread. It gives the deaths a moment to be posted, so
-// that they come at the next point, as a program that forces them expects.
+// that they come before it returns, as a program that forces them expects.
 func btCollect() {
-	defer BtResume(BtSuspend())
+	mode := BtSuspend()
 	btClearPools()
 	btForcedCollection = true
 	GC()
@@ -208,4 +208,6 @@ func btCollect() {
 		btOwnGosched()
 	}
 	btKernel.PollSoon()
+	BtResume(mode)
+	BtPoint(hook.OpYield, 0)
 }

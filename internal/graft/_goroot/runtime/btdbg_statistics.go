@@ -53,3 +53,5 @@ func btReadGCStats(pauses *[]uint64) {
 func btInputWords(words []uint64) {
 	btInputMemory(unsafe.Pointer(unsafe.SliceData(words)), uintptr(8*len(words)))
 }
+
+const BtProfileWarning = "a profile is not recorded, so a replay that writes one may diverge"
