@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/btdbg/btdbg/bthreads/future"
-	"github.com/btdbg/btdbg/internal/vp/ratio"
+	"github.com/btdbg/btdbg/internal/ratio"
 )
 
 func one(future.Thread) (int, error) { return 1, nil }

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/btdbg/btdbg/bthreads/nano"
-	"github.com/btdbg/btdbg/internal/vp/ratio"
+	"github.com/btdbg/btdbg/internal/ratio"
 )
 
 // BenchmarkEmpty compares an empty nanothread with a goroutine and a WaitGroup, one
