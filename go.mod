@@ -13,6 +13,8 @@ require (
 	golang.org/x/sync v0.25.0
 )
 
+require golang.org/x/text v0.45.0 // indirect
+
 require (
 	github.com/antithesishq/antithesis-sdk-go v0.9.0-default-no-op // indirect
 	github.com/chromedp/cdproto v0.160.1 // indirect

@@ -168,9 +168,13 @@ func (a *agent) Proceed(t *kernel.Thread) { a.reach(control.PhaseAccess, a.acces
 
 func (a *agent) Spawned(t *kernel.Thread) {
 	a.slots[t], a.threads = len(a.threads), append(a.threads, t)
+	phase := uint64(control.PhaseSpawn)
+	if a.p.onLoop {
+		phase = control.PhaseSignal // a timer's thread is made before the choice
+	}
 	// Main is made before anything runs.
 	if a.Agent.Spawned++; t.ID > 1 {
-		a.reach(control.PhaseSpawn, a.Orders.Catch&control.CauseSpawn, t.ID)
+		a.reach(phase, a.Orders.Catch&control.CauseSpawn, t.ID)
 	}
 }
 

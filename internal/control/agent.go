@@ -63,7 +63,7 @@ type Allocation struct{ Address, Size, Identity, Order uint64 }
 // program's own code runs after all of them.
 const (
 	PhasePoint  = iota // a thread has reached a point, blocked or ended
-	PhaseSignal        // a signal is delivered
+	PhaseSignal        // a signal is delivered, or a timer makes a thread
 	PhaseChoice        // another thread has been chosen
 	PhaseAccess        // a thread goes on from its point
 	PhaseSpawn         // a thread has been made
