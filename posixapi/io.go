@@ -92,8 +92,21 @@ func Sendfile(k *bthreads.Kernel, out, in, count int) (int, error) {
 	if d.owned == nil {
 		return -1, unix.EINVAL
 	}
-	n, err := d.retry(reactor.Writable, unix.SYS_SENDFILE, wrapio.Int(in), wrapio.Int(0), wrapio.Int(count))
+	source := lookUp(k, in)
+	n, err := d.sendfile(&source, count)
 	return d.written(n, err, true)
+}
+
+func (d *descriptor) sendfile(source *descriptor, count int) (int, error) {
+	for !source.closed() {
+		if n, err := d.call(unix.SYS_SENDFILE, wrapio.Int(source.fd), wrapio.Int(0), wrapio.Int(count)); err != unix.EAGAIN {
+			return n, err
+		}
+		if err := d.wait(reactor.Writable); err != nil {
+			return -1, err
+		}
+	}
+	return -1, unix.EBADF
 }
 
 // Pipe makes a pipe.

@@ -1,6 +1,9 @@
 package posixapi
 
 import (
+	"errors"
+	"io"
+	"math"
 	"net"
 	"os"
 
@@ -62,6 +65,37 @@ func (c *Conn) LocalAddr() net.Addr { return c.local }
 
 // RemoteAddr implements [net.Conn].
 func (c *Conn) RemoteAddr() net.Addr { return c.remote }
+
+// ReadFrom implements [io.ReaderFrom], for [io.Copy] and [io.CopyN]. It sends a
+// regular [File] as [Sendfile] does.
+func (c *Conn) ReadFrom(r io.Reader) (int64, error) {
+	limited, ok := r.(*io.LimitedReader)
+	if !ok {
+		limited = &io.LimitedReader{R: r, N: math.MaxInt64}
+	}
+	file, ok := limited.R.(*File)
+	if c.k.Point(); !ok || c.owned == nil || file.descriptor.closed() || !file.isRegular() {
+		return io.Copy(struct{ io.Writer }{c}, r)
+	}
+	var sent int64
+	for limited.N > 0 {
+		n, err := c.sendSome(file, int(min(limited.N, 1<<30)))
+		if sent == 0 && errors.Is(err, unix.EINVAL) { // some files of /proc cannot be sent
+			return io.Copy(struct{ io.Writer }{c}, r)
+		}
+		if sent, limited.N = sent+int64(n), limited.N-int64(n); n == 0 {
+			return sent, err
+		}
+	}
+	return sent, nil
+}
+
+// sendSome takes the lock, so as not to break into another thread's Write.
+func (c *Conn) sendSome(file *File, most int) (int, error) {
+	c.writer.Lock()
+	defer c.writer.Unlock()
+	return c.do("write", &c.writing, func() (int, error) { return c.sendfile(&file.descriptor, most) })
+}
 
 // CloseWrite tells the peer that nothing more will be written.
 func (c *Conn) CloseWrite() error {
