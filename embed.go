@@ -12,7 +12,7 @@ import (
 //go:embed bthreads/sched/*.go reactor/*.go
 //go:embed internal/adopt/*.go internal/control/*.go internal/event/*.go internal/hook/*.go
 //go:embed internal/kernel/*.go internal/rng/*.go internal/sparse/*.go internal/systable/*.go
-//go:embed internal/sys/*.go internal/sys/*.s
+//go:embed internal/trial/*.go internal/sys/*.go internal/sys/*.s
 var kernelSource embed.FS
 
 func init() { embedded.Kernel = kernelSource }

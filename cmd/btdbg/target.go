@@ -73,7 +73,7 @@ func (c *choice) Set(value string) error {
 }
 
 // policies are the names that a single run can be given.
-var policies = []string{"round-robin", "fifo", "random"}
+var policies = []string{"round-robin", "fifo", "random", "pct", "pos", "surw", "dfs", "portfolio"}
 
 // kernelFlags say how the kernel runs a program.
 type kernelFlags struct {

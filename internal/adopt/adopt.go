@@ -27,6 +27,7 @@ import (
 	"github.com/btdbg/btdbg/internal/hook"
 	"github.com/btdbg/btdbg/internal/kernel"
 	"github.com/btdbg/btdbg/internal/sys"
+	"github.com/btdbg/btdbg/internal/trial"
 )
 
 // Process is the one kernel of this process, and all that hangs on it.
@@ -38,8 +39,9 @@ type Process struct {
 	loop    unsafe.Pointer // the loop's g
 	onLoop  bool           // the loop has the baton
 	scratch []byte
-	agent   *agent  // nil unless a debugger asked for one
-	notary  *notary // nil unless a replay is to send notes
+	trial   *trial.Trial // nil unless the run is part of a search
+	agent   *agent       // nil unless a debugger asked for one
+	notary  *notary      // nil unless a replay is to send notes
 
 	outputDiffered bool // a replay has warned that it has
 
@@ -72,6 +74,7 @@ func Start(runtime any, path string) any {
 	if p.runtime, fits = runtime.(hook.Runtime); !fits {
 		quit("this program imports a version of github.com/btdbg/btdbg that does not fit the btdbg that built it; use the same version for both")
 	}
+	p.trial = p.newTrial()
 	config := kernel.Config{
 		Carrier: carrier{p},
 		Endless: true,
@@ -92,6 +95,9 @@ func Start(runtime any, path string) any {
 	p.startNotes(&config)
 	p.Kernel = kernel.New(config)
 	p.notary.begin()
+	if p.trial != nil {
+		p.trial.Attach(p.Kernel)
+	}
 	p.agent.start()
 	sys.Store(&p.segment.Attached, 1)
 	current = p

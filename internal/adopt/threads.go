@@ -27,6 +27,9 @@ func (h hooks) Begin(g, loop unsafe.Pointer) unsafe.Pointer {
 	main := &kernel.Thread{Context: g}
 	k.Spawn(main, 0)
 	k.Next()
+	if h.trial != nil {
+		h.trial.Started()
+	}
 	return unsafe.Pointer(main)
 }
 
@@ -54,6 +57,9 @@ func (h hooks) Loop() {
 func (h hooks) Replaying() bool { return h.Kernel.Replaying() }
 
 func (h hooks) Finish(status int) {
+	if h.trial != nil {
+		h.trial.Exit(status)
+	}
 	h.finish(event.Outcome{Ending: event.Exited, Status: status & 0xff})
 }
 

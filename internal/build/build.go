@@ -89,7 +89,7 @@ func (t *Toolchain) build(target []string, o Options) (*Program, error) {
 		p.Dir = root.Dir
 	}
 	flags = append(flags, compilerFlags(all, own, o)...)
-	if err := t.link(p, target, flags); err != nil {
+	if err := t.link(p, target, flags, own); err != nil {
 		return nil, err
 	}
 	for _, name := range own.files() {
@@ -117,6 +117,11 @@ func compilerFlags(all, own packages, o Options) (flags []string) {
 	for _, p := range all.usingAtomics() {
 		add(p, "-d=ssa/intrinsics/off")
 	}
+	for _, p := range all {
+		if o.Race && isKernel(p.path()) {
+			add(p, "-race=false -d=checkptr=0")
+		}
+	}
 	if !o.Fast {
 		for _, p := range own {
 			add(p, "-race -d=checkptr=0 -N -l")
@@ -138,7 +143,7 @@ func programName(root *listed, target []string, test bool) string {
 
 // link keeps the last executable of each target, so that go can skip linking an
 // unchanged one. The lock keeps it from being replaced before it is open.
-func (t *Toolchain) link(p *Program, target, flags []string) error {
+func (t *Toolchain) link(p *Program, target, flags []string, own packages) error {
 	dir, err := filepath.Abs(t.dir)
 	if err != nil {
 		return err
@@ -160,6 +165,11 @@ func (t *Toolchain) link(p *Program, target, flags []string) error {
 	}
 	if err := redirectRawCalls(executable); err != nil {
 		return err
+	}
+	if p.Race && !p.Fast {
+		if err := addRacePoints(executable, own, p.Test); err != nil {
+			return err
+		}
 	}
 	return p.open(executable)
 }

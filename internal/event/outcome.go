@@ -27,7 +27,7 @@ type Outcome struct {
 	Status  int
 	Signal  int
 	Crashed bool   // by a panic or a fatal error
-	Reason  string // for Cut, Failed and a fatal error
+	Reason  string // for Cut, Failed, a fatal error, and a Deadlock of only some threads
 
 	// Threads are the stuck threads. With an Ending other than Deadlock or
 	// Leak, they were waiting for each other when the run ended.

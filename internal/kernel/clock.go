@@ -11,6 +11,7 @@ type clock struct {
 	virtual    bool
 	monotonic  int64 // in virtual time, less the creep
 	wallOffset int64
+	allowance  int64 // see AllowDelay
 }
 
 // Virtual reports whether the run is in virtual time.

@@ -41,7 +41,8 @@ func (k *Kernel) Diverge(got event.Event) {
 }
 
 func endedFromOutside(o *event.Outcome) bool {
-	return o.Ending == event.Cut || o.Ending == event.Failed || o.Ending == event.Livelock || o.Signal != 0
+	// A deadlock has a reason if it was found while other threads still ran.
+	return o.Ending == event.Deadlock && o.Reason != "" || o.Ending == event.Cut || o.Ending == event.Failed || o.Ending == event.Livelock || o.Signal != 0
 }
 
 func (k *Kernel) loggedOutcome() (event.Outcome, bool) {

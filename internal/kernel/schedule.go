@@ -146,6 +146,9 @@ func (k *Kernel) choose() *Thread {
 	for _, o := range k.observers {
 		o.Resumed(last, t)
 	}
+	if k.allowance > 0 {
+		k.offerDelay()
+	}
 	return t
 }
 

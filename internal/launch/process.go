@@ -30,6 +30,10 @@ type Command struct {
 
 	// ForwardSignals passes the signals that btdbg gets on to the process.
 	ForwardSignals bool
+
+	// OwnGroup gives the process a group of its own, which the terminal's signals
+	// do not reach.
+	OwnGroup bool
 }
 
 // Process is a running program. It is killed if btdbg dies.
@@ -71,7 +75,7 @@ func Start(c Command, s Settings) (*Process, error) {
 		Dir:   c.Dir,
 		Env:   append(Environment(c.Env), channel.Env()),
 		Files: []*os.File{cmp.Or(c.Stdin, null), cmp.Or(c.Stdout, null), cmp.Or(c.Stderr, null)},
-		Sys:   &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL},
+		Sys:   &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: c.OwnGroup},
 	}
 	signals := make(chan os.Signal, 16)
 	if c.ForwardSignals {
@@ -115,6 +119,15 @@ func (p *Process) live(path string, args []string, attributes *os.ProcAttr, star
 
 // Signal sends a signal, unless the process has ended.
 func (p *Process) Signal(s os.Signal) { _ = p.process.Signal(s) }
+
+// KillGroup kills a process that has its own group, and its children.
+func (p *Process) KillGroup() {
+	select {
+	case <-p.ended:
+	default:
+		_ = syscall.Kill(-p.process.Pid, syscall.SIGKILL) // it may just have ended
+	}
+}
 
 // Wait waits for the process to end.
 func (p *Process) Wait() (*Result, error) {

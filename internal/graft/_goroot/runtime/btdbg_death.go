@@ -65,6 +65,7 @@ func btClearFinalizer(object unsafe.Pointer) {
 }
 
 func (f *btFinalizer) run() {
+	btRaceUndertake()
 	object := f.object
 	btClearFinalizer(object)
 	f.object = nil
@@ -87,6 +88,7 @@ type btCleanup struct {
 }
 
 func (c *btCleanup) run() {
+	btRaceUndertake()
 	btStopCleanup(c.id)
 	c.call(c.fn, c.arg)
 }

@@ -17,7 +17,7 @@ import (
 // btG is btdbg's part of a goroutine.
 type btG struct {
 	mode   uint8 // first, for the assembly
-	holder bool  // a thread or the loop: it runs only with the baton
+	holder bool  // second, likewise; a thread or the loop, which runs only with the baton
 	parked bool  // waiting in the runtime, so that ready must tell the kernel
 	wait   uint8 // argument of btSwitchOut
 	away   atomic.Uint32
@@ -84,6 +84,7 @@ func btStart() {
 	btKernel = kernel
 	maps.BtKeyHash = btKeyHash
 	btAgreeOnProcessor()
+	btRaceStart()
 	if iscgo && !raceenabled {
 		kernel.Warn("the program has C code: what that does is not recorded, and a replay runs it again")
 	}

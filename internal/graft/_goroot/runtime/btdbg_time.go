@@ -62,7 +62,7 @@ func btSyncTimer(t *timer) {
 func (btRuntime) FireTimer(handle unsafe.Pointer, now int64) {
 	t := (*timer)(handle)
 	t.lock()
-	systemstack(func() { t.unlockAndRun(now, nil) })
+	systemstack(func() { btRaceFire(t, now) })
 }
 
 // btDrawTie settles, when a bubble's timer is set, where it stands among others

@@ -1,0 +1,34 @@
+package build
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"slices"
+)
+
+// Package is one of the packages that patterns name.
+type Package struct {
+	ImportPath                string
+	TestGoFiles, XTestGoFiles []string
+}
+
+// HasTests reports whether the package has test files.
+func (p Package) HasTests() bool { return len(p.TestGoFiles)+len(p.XTestGoFiles) > 0 }
+
+// Match returns the packages that go test would take the patterns to name.
+func (t *Toolchain) Match(patterns []string, o Options) (matched []Package, err error) {
+	args := []string{"list", "-json=ImportPath,TestGoFiles,XTestGoFiles", "-tags=" + t.tags(o.Tags), fmt.Sprint("-race=", o.Race), "--"}
+	out, err := output(t.Command(slices.Concat(args, patterns)...))
+	if err != nil {
+		return nil, err
+	}
+	for decoder := json.NewDecoder(bytes.NewReader(out)); decoder.More(); {
+		var p Package
+		if err := decoder.Decode(&p); err != nil {
+			return nil, fmt.Errorf("go list gave no JSON: %w", err)
+		}
+		matched = append(matched, p)
+	}
+	return matched, nil
+}

@@ -1,0 +1,112 @@
+package explore
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/btdbg/btdbg/internal/trial"
+)
+
+const (
+	// minimiseTime bounds the work on one failure.
+	minimiseTime = 15 * time.Second
+	// scatterRuns is how many random schedules try to do with one preemption less.
+	scatterRuns = 36
+)
+
+// minimiser looks for a simpler schedule with the same verdict. It merges the
+// stretches of a thread upwards and downwards (Jalbert and Sen, FSE 2010), many
+// at a time at first, as delta debugging does. What is left is a local minimum,
+// so it then tries schedules that keep some of the preemptions and nothing else.
+type minimiser struct {
+	ctx   context.Context
+	bench *bench
+	best  *attempt
+	tries uint64
+}
+
+// minimise returns the simplest run that it found, and whether it ran its course.
+func (b *bench) minimise(ctx context.Context, failure *attempt) (best *attempt, complete bool) {
+	ctx, cancel := context.WithTimeout(ctx, minimiseTime)
+	defer cancel()
+	m := &minimiser{ctx: ctx, bench: b, best: failure}
+	m.shorten()
+	for m.simplify(); m.scatter(); {
+		m.simplify()
+	}
+	return m.best, ctx.Err() == nil
+}
+
+// following returns a job that runs as a did, but to a script.
+func (a *attempt) following(script schedule) job {
+	j := a.job
+	j.Mode, j.script, j.lesson = trial.Follow, script, nil
+	return j
+}
+
+func (m *minimiser) try(j job) bool {
+	a, err := m.bench.run(m.ctx, j)
+	better := err == nil && a.verdict == m.best.verdict && a.taken.simplerThan(m.best.taken)
+	if better {
+		m.best = a
+	}
+	return better
+}
+
+func (m *minimiser) follow(script schedule) bool { return m.try(m.best.following(script)) }
+
+// shorten drops the end of the schedule, where the damage has been done.
+func (m *minimiser) shorten() {
+	whole := m.best.taken
+	if m.follow(schedule{}) {
+		return
+	}
+	for low, high := 0, len(whole.segments); low < high && m.ctx.Err() == nil; {
+		if middle := (low + high) / 2; m.follow(whole.prefix(middle)) {
+			high = middle
+		} else {
+			low = middle + 1
+		}
+	}
+}
+
+func (m *minimiser) simplify() {
+	for before := (*attempt)(nil); before != m.best; {
+		before = m.best
+		m.sift(schedule.delays, schedule.undelayed)
+		m.sift(schedule.preemptions, schedule.hastened, schedule.postponed)
+	}
+}
+
+// sift applies the edits to ever smaller runs of the chosen segments.
+func (m *minimiser) sift(chosen func(schedule) []int, edits ...func(schedule, []int) schedule) {
+	for size := len(chosen(m.best.taken)); size > 0; size /= 2 {
+		for from := 0; m.ctx.Err() == nil; {
+			s := m.best.taken
+			all := chosen(s)
+			if from >= len(all) {
+				break
+			}
+			some := all[from:min(from+size, len(all))]
+			if !slices.ContainsFunc(edits, func(edit func(schedule, []int) schedule) bool { return m.follow(edit(s, some)) }) {
+				from += size
+			}
+		}
+	}
+}
+
+func (m *minimiser) scatter() bool {
+	s := m.best.taken
+	cuts := s.preemptions()
+	for i := 0; i < scatterRuns && len(cuts) > 0 && m.ctx.Err() == nil; i++ {
+		dropped := i % len(cuts)
+		j := m.best.following(s.only(slices.Delete(slices.Clone(cuts), dropped, dropped+1)))
+		m.tries++
+		j.Mode, j.Shuffle = trial.Scatter, m.tries
+		if m.try(j) && len(m.best.taken.preemptions()) < len(cuts) {
+			return true
+		}
+	}
+	return false
+}

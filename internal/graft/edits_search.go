@@ -1,0 +1,20 @@
+package graft
+
+var testingEdits = []edit{
+	{file: "testing/testing.go", in: "M.Run", old: "deadline := m.startAlarm()", new: "btChooseTests(m); deadline := m.startAlarm(); btAgain: btBeginTests()", why: "a search picks the tests, and steers each run of them"},
+	{file: "testing/testing.go", in: "M.Run", old: "m.stopAlarm()", new: "if btEndTests(testOk && fuzzTargetsOk && exampleOk) { goto btAgain }; m.stopAlarm()", why: "one process tries many schedules"},
+	{file: "testing/testing.go", in: "tRunner", start: "btStartTest()", why: "a test with no threads of its own needs few runs"},
+	{file: "testing/fuzz.go", in: "fRunner", start: "btStartTest()", why: "likewise"},
+	{file: "testing/run_example.go", in: "runExample", old: "var buf strings.Builder", new: "btStartTest(); var buf strings.Builder", why: "likewise"},
+	{file: "testing/testing.go", in: "T.Parallel", start: "btGoParallel(t)", why: "parallel tests are also tried together"},
+}
+
+var raceEdits = []edit{
+	{file: "runtime/race_amd64.s", old: "TEXT\tracecalladdr<>(SB), NOSPLIT, $0-0", why: "the kernel's own maps and slices are not the program's, on a system stack or in mode Off",
+		new: "TEXT\tracecalladdr<>(SB), NOSPLIT, $0-0; CMPQ g_racectx(R14), $0; JEQ ret; CMPW (g_bt+btG_mode)(R14), $0x100; JEQ ret; " +
+			"MOVQ g_m(R14), RARG0; CMPQ m_curg(RARG0), R14; JEQ program; CMPB runtime·btWanted(SB), $0; JNE ret; program:"},
+	{file: "runtime/proc.go", old: "\tracefini()", new: "\tbtRaceFini()", why: "the detector would exit through C, and log no end"},
+	{file: "runtime/time.go", in: "timer.unlockAndRun", old: "&gp.m.p.ptr().timers", new: "btTimersOf(gp)", why: "what the detector sees must not depend on the P"},
+	{file: "runtime/time.go", in: "timer.unlockAndRun", old: "gp.m.p.ptr().timers.raceCtx", new: "btTimersOf(gp).raceCtx", why: "likewise"},
+	{file: "runtime/rand.go", in: "randn", start: "if BtLive() { return uint32(uint64(uint32(btRandom())) * uint64(n) >> 32) }", why: "under the detector, a pool drops items at random"},
+}
