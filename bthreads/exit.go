@@ -96,6 +96,9 @@ func (t *Thread) retire() {
 	if k.tools.Monitor != nil {
 		k.tools.Monitor.Ending(t.core)
 	}
+	if k.onRetire != nil {
+		k.onRetire(t.core)
+	}
 	if fatal || k.essential == 0 {
 		k.end(k.exited())
 	}

@@ -18,7 +18,8 @@ type services struct {
 	outside     int
 	atEnd       []func()
 	locals      map[any]any
-	flushTrace  func() error // or nil
+	flushTrace  func() error         // or nil
+	onRetire    func(*kernel.Thread) // or nil
 }
 
 func init() {

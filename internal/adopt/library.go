@@ -9,3 +9,6 @@ import _ "unsafe" // for go:linkname
 //
 //go:linkname libraryStart runtime.btLibraryStart
 var libraryStart = Start
+
+// Option returns a setting that btdbg has given the kernel, or "".
+func (p *Process) Option(name string) string { return p.segment.Option(name) }

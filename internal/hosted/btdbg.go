@@ -22,3 +22,11 @@ func Leave(mode uint8) {
 		p.Leave(mode)
 	}
 }
+
+// Option returns one of the settings that package control names, or "".
+func Option(name string) string {
+	if p := adopt.Current(); p != nil {
+		return p.Option(name)
+	}
+	return ""
+}

@@ -11,3 +11,6 @@ func Enter() (mode uint8) { return 0 }
 
 // Leave undoes [Enter].
 func Leave(uint8) {}
+
+// Option returns one of the settings that package control names, or "".
+func Option(string) string { return "" }
