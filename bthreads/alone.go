@@ -15,7 +15,7 @@ import (
 // runAlone runs main on a kernel of its own.
 func (k *Kernel) runAlone(main *Thread) (err error) {
 	c := &carrier{k: k}
-	c.loop.carrier, c.active, k.host = c, &c.loop, c
+	c.loop.carrier, c.active, k.host, k.carrier = c, &c.loop, c, c
 	config := kernel.Config{Carrier: c, Policy: k.guard(k.policy), Endless: true, Seed: k.seed, Virtual: k.virtual}
 	var reader *replay.Reader
 	if k.replay != nil {

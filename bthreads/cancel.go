@@ -42,7 +42,13 @@ func (k *Kernel) setCancelFlag(flag threadFlags, on bool) (old bool) {
 func (k *Kernel) TestCancel() { k.enter(sched.OpOther).testCancel() }
 
 func (t *Thread) testCancel() {
-	if t.flags&cancelRequested != 0 && t.mustCancel(true) {
+	if t.flags&cancelRequested != 0 {
+		t.actOnCancel()
+	}
+}
+
+func (t *Thread) actOnCancel() {
+	if t.mustCancel(true) {
 		t.exitCanceled()
 	}
 }

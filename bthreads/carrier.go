@@ -27,7 +27,7 @@ type carrier struct {
 	errand func(s *stack)
 
 	// unwinding is the goroutine that is being unwound, once the run is over.
-	unwinding goroutine.Identity
+	unwinding *goroutine.G
 
 	started time.Time
 	outcome *event.Outcome // how the library has decided to end the run
@@ -94,12 +94,45 @@ func (c *carrier) drive(main *Thread) {
 	}
 }
 
-// Switch implements [kernel.Carrier]. Its budget is one raw switch and no
-// allocation.
+// Switch implements [kernel.Carrier].
 func (c *carrier) Switch(_, to *kernel.Thread) {
-	s := c.active
-	s.park(c.stackFor(to))
-	for c.errand != nil {
+	if s := c.route(to); s != nil {
+		s.swap()
+		s.arrive()
+	}
+}
+
+// route prepares a switch, whose budget is one raw switch and no allocation. It
+// returns the caller's stack s, or nil if that is to run on. The caller must then
+// call s.swap and s.arrive.
+//
+// Those are left to it because the processor predicts no return of a call
+// that was made before the switch, so every such frame costs about 8 ns.
+func (c *carrier) route(to *kernel.Thread) *stack {
+	s, target := c.active, (*stack)(nil)
+	if to != nil && threadIn(to).stack != nil {
+		c.k.running, target = threadIn(to), threadIn(to).stack
+	} else {
+		target = c.stackFor(to)
+	}
+	if target == s {
+		return nil
+	}
+	c.active, s.parkedIn = target, target.parkedIn
+	return s
+}
+
+// arrive returns when the thread on s is to go on.
+func (s *stack) arrive() {
+	if c := s.carrier; c.active != s || c.errand != nil {
+		s.oblige()
+	}
+}
+
+// oblige serves those who have run s for their own ends.
+func (s *stack) oblige() {
+	c := s.carrier
+	for s.park(c.active); c.errand != nil; {
 		c.errand(s)
 	}
 }
@@ -180,7 +213,7 @@ func (s *stack) discard(successor *stack, byGoexit bool) {
 	c.stacks[s.index], c.stacks[last].index = c.stacks[last], s.index
 	c.stacks[last], c.stacks = nil, c.stacks[:last]
 	if c.k.over {
-		c.unwinding = 0
+		c.unwinding = nil
 	}
 	s.leave(successor, byGoexit)
 }

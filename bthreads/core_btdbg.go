@@ -32,26 +32,31 @@ func (k *Kernel) point(kind sched.OpKind, object uintptr) {
 	}
 }
 
-func (k *Kernel) block(why event.Wait, object uintptr) {
+func (k *Kernel) block(why event.Wait, object uintptr) *stack {
 	g, grouped := k.host.(*group)
 	if !grouped {
-		k.core.Block(why, object)
-		return
+		return k.carrier.route(k.core.Park(why, object))
 	}
 	m, mode := g.enter()
 	k.core.Block(why, object)
 	m.leave(mode)
+	return nil
 }
 
-func (k *Kernel) yield() {
+func (k *Kernel) yield() *stack {
 	g, grouped := k.host.(*group)
 	if !grouped {
-		k.core.Yield()
-		return
+		return k.carrier.route(k.core.StepAside())
 	}
 	m, mode := g.enter()
 	k.core.Yield()
 	m.leave(mode)
+	return nil
+}
+
+func (k *Kernel) yieldTo(t *Thread) *stack {
+	k.force(t)
+	return k.yield()
 }
 
 func (k *Kernel) ticks() int64 {

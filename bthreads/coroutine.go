@@ -13,10 +13,16 @@ type berth struct {
 }
 
 func (b *berth) swap() {
-	if b.viaNext = !b.viaNext; b.viaNext {
-		b.next()
+	b.viaNext = !b.viaNext
+	callEither(b.viaNext, b.next, b.yield)
+}
+
+// callEither lets swap be inlined: the compiler counts calls of parameters as cheap.
+func callEither(first bool, next func() (struct{}, bool), yield func(struct{}) bool) {
+	if first {
+		next()
 	} else {
-		b.yield(struct{}{})
+		yield(struct{}{})
 	}
 }
 
@@ -34,6 +40,9 @@ type stack struct {
 	// whichever one is parked there.
 	home berth
 }
+
+// swap parks s in the berth that has been chosen for it.
+func (s *stack) swap() { s.parkedIn.swap() }
 
 // park runs target, and returns when s is the active stack again. A stack that
 // is run only because another has ended passes the processor on.

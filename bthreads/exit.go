@@ -33,7 +33,7 @@ func (t *Thread) die() {
 func (t *Thread) windUp(panicked any) {
 	if t.k.over {
 		t.flags |= ended
-		t.goroutine = 0
+		t.goroutine = &goroutine.None
 		return
 	}
 	if t.flags |= exiting; panicked == nil && !t.hasLastWords() {
@@ -78,7 +78,7 @@ func (t *Thread) hasUnclaimedPanic() bool {
 func (t *Thread) retire() {
 	k := t.k
 	t.flags |= ended
-	t.goroutine, t.body = 0, nil
+	t.goroutine, t.body = &goroutine.None, nil
 	if t.flags&service == 0 {
 		k.live--
 	}

@@ -17,8 +17,9 @@ import (
 // Kernel is one run of a set of threads. Its methods act for the thread that
 // calls them.
 type Kernel struct {
-	core *kernel.Kernel
-	host host
+	core    *kernel.Kernel
+	host    host
+	carrier *carrier // the host, unless btdbg is
 
 	// running is the thread that called last, or is about to. It is only a
 	// hint: self checks it against the calling goroutine.
@@ -56,7 +57,7 @@ type host interface {
 }
 
 // nobody is the running thread of a kernel that has none.
-var nobody Thread
+var nobody = Thread{goroutine: &goroutine.None}
 
 // Run runs main as the first thread of a new kernel, and returns when the last
 // thread that is not a daemon has ended.
@@ -90,13 +91,17 @@ func (k *Kernel) String() string { return "the kernel" }
 
 // self returns the calling thread, which is about to use what.
 func (k *Kernel) self(what fmt.Stringer) *Thread {
-	if t := k.running; t.goroutine == goroutine.Current() {
+	if t := k.running; t.goroutine.SurelyCalls() {
 		return t
 	}
 	return k.identify(what)
 }
 
+// identify is the slow half of self. Hot paths spell out the other.
 func (k *Kernel) identify(what fmt.Stringer) *Thread {
+	if t := k.running; t.goroutine == goroutine.Current() {
+		return t
+	}
 	t := k.host.caller()
 	switch {
 	case t != nil && k.over:
@@ -178,8 +183,13 @@ func (k *Kernel) Yield() { k.self(k).yield() }
 // SwitchTo yields to t, whatever the policy would choose. It fails, and nothing
 // changes, if t is blocked, suspended or has ended.
 func (k *Kernel) SwitchTo(t *Thread) error {
-	self := k.self(t)
+	self := k.running
+	if !self.goroutine.SurelyCalls() {
+		self = k.identify(k)
+	}
 	switch {
+	case t == nil:
+		return invalid("SwitchTo needs a thread")
 	case t.k != k:
 		return self.cannot("switch to", t, ErrOutside)
 	case t == self:
@@ -191,8 +201,14 @@ func (k *Kernel) SwitchTo(t *Thread) error {
 		k.point(sched.OpYield, 0)
 		return self.cannot("switch to", t, ErrNotReady)
 	default:
-		k.force(t)
-		self.yield()
+		k.checkTicks()
+		if s := k.yieldTo(t); s != nil {
+			s.swap()
+			s.arrive()
+		}
+		if self.flags&poked != 0 {
+			self.attend()
+		}
 	}
 	return nil
 }

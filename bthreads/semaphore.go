@@ -25,17 +25,37 @@ func (k *Kernel) NewSemaphore(name string, value int) *Semaphore {
 
 // Wait takes one from the value, and waits while that is 0. It is a
 // cancellation point.
-func (s *Semaphore) Wait() { _ = s.WaitTimeout(Forever) }
+func (s *Semaphore) Wait() {
+	inCallersFrame(s, (*Semaphore).beginWait, (*stack).swap, (*stack).endWait)
+}
+
+// inCallersFrame lets Wait be inlined, switch and all; see [carrier.route] for why.
+// The compiler counts calls of parameters as cheap.
+func inCallersFrame(s *Semaphore, begin func(*Semaphore) *stack, swap, end func(*stack)) {
+	if own := begin(s); own != nil {
+		swap(own)
+		end(own)
+	}
+}
+
+// beginWait returns nil if it has done the whole wait.
+func (s *Semaphore) beginWait() *stack {
+	t := s.enter(sched.OpSync)
+	if t.testCancel(); s.value > 0 {
+		s.value--
+		return nil
+	}
+	return t.beginWait(s, &s.queue, event.WaitSemaphore)
+}
 
 // WaitTimeout is Wait that gives up with [ErrTimeout].
 func (s *Semaphore) WaitTimeout(timeout time.Duration) error {
 	t := s.enter(sched.OpSync)
-	t.testCancel()
-	if s.value > 0 {
+	if t.testCancel(); s.value > 0 {
 		s.value--
 		return nil
 	}
-	return t.unlessCanceled(t.await(t.enqueue(s, event.WaitSemaphore), timeout, true))
+	return t.waitCancelably(s, event.WaitSemaphore, timeout)
 }
 
 // TryWait takes one if that needs no wait, and reports whether it did.
@@ -58,7 +78,11 @@ func (s *Semaphore) SignalN(n int) {
 	if n < 0 || n > math.MaxInt-s.value {
 		panic(invalid("%v, at %d, cannot be signalled %d times", s, s.value, n))
 	}
-	s.k.deferTo(s.add(n), t)
+	if n == 1 && s.first != nil {
+		s.k.deferTo(s.grant(), t)
+	} else {
+		s.k.deferTo(s.add(n), t)
+	}
 }
 
 // add returns the most urgent of the threads that it wakes, or nil.

@@ -49,9 +49,11 @@ func (k *Kernel) stuck(ending event.Ending) event.Outcome {
 // checkTicks ends a run that has used up its ticks.
 func (k *Kernel) checkTicks() {
 	if k.ticks() >= k.maxTicks {
-		k.abort(k.stuck(event.Livelock))
+		k.livelock()
 	}
 }
+
+func (k *Kernel) livelock() { k.abort(k.stuck(event.Livelock)) }
 
 // describer numbers objects in place of their addresses, so that equal runs give
 // equal traces.

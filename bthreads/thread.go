@@ -17,8 +17,8 @@ import (
 type Thread struct {
 	k         *Kernel
 	core      *kernel.Thread
-	goroutine goroutine.Identity // 0 before it first runs and after it ends
-	stack     *stack             // likewise nil, and always where btdbg hosts it
+	goroutine *goroutine.G // None before it first runs and after it ends
+	stack     *stack       // likewise nil, and always where btdbg hosts it
 	body      body
 
 	waiting  *waiter // the wait that it is in, unless a handler interrupts that
@@ -156,7 +156,7 @@ func (k *Kernel) spawn(t *Thread, b body, empty bool, options []ThreadOption) er
 }
 
 func (k *Kernel) launch(t, parent *Thread, name string) {
-	t.k, t.stamp = k, &bridge.Stamps.Thread
+	t.k, t.stamp, t.goroutine = k, &bridge.Stamps.Thread, &goroutine.None
 	if t.flags&service == 0 {
 		k.live++
 	}
@@ -173,9 +173,14 @@ func (k *Kernel) launch(t, parent *Thread, name string) {
 // than self, so that a policy of priorities runs it before the call returns.
 func (k *Kernel) deferTo(other, self *Thread) {
 	if other != nil && other.core.Priority > self.core.Priority {
-		k.point(sched.OpOther, 0)
+		k.extraPoint()
 	}
 }
+
+// extraPoint is kept apart so that deferTo can be inlined.
+//
+//go:noinline
+func (k *Kernel) extraPoint() { k.point(sched.OpOther, 0) }
 
 // enter is the point before a call on t. It returns the caller.
 func (t *Thread) enter() *Thread {
@@ -235,7 +240,10 @@ func (t *Thread) Join() error {
 	case t.flags&detached != 0:
 		return self.cannot("join", t, ErrDetached)
 	case t.flags&ended == 0:
-		_ = self.waitCancelably(t, event.WaitJoin, Forever) // only t's end ends it
+		if s := self.beginWait(t, &t.joiners, event.WaitJoin); s != nil {
+			s.swap()
+			s.endWait()
+		}
 	default:
 		self.testCancel()
 	}
@@ -333,7 +341,10 @@ func (t *Thread) change(verb string, apply func()) error {
 
 func (t *Thread) yield() {
 	t.k.checkTicks()
-	t.k.yield()
+	if s := t.k.yield(); s != nil {
+		s.swap()
+		s.arrive()
+	}
 	if t.flags&poked != 0 {
 		t.attend()
 	}

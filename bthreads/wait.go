@@ -60,7 +60,10 @@ func (o *object) enter(kind sched.OpKind) *Thread {
 	if o.k == nil {
 		panic(errZeroObject)
 	}
-	t := o.k.self(o)
+	t := o.k.running
+	if !t.goroutine.SurelyCalls() {
+		t = o.k.identify(o)
+	}
 	o.k.point(kind, o.address())
 	return t
 }
@@ -134,8 +137,11 @@ func (q *queue) grant() *Thread {
 		return nil
 	}
 	q.remove(w)
-	w.settle(granted)
-	return w.thread
+	t := w.thread
+	if w.state = granted; t.waiting == w { // settle, which is not inlined
+		t.k.wake(t)
+	}
+	return t
 }
 
 // grantAll returns the most urgent of the threads that it wakes, or nil.
@@ -205,20 +211,56 @@ func (t *Thread) await(w *waiter, timeout time.Duration, cancellationPoint bool)
 		if w.on != nil {
 			address = w.on.waiters().address()
 		}
-		t.k.block(w.why, address)
+		if s := t.k.block(w.why, address); s != nil {
+			s.swap()
+			s.arrive()
+		}
 	}
 	if w.state == expired && err == nil {
 		err = ErrTimeout
+	}
+	if timeout != Forever {
+		w.stopTimer()
 	}
 	w.release()
 	return err
 }
 
-func (w *waiter) release() {
+// beginWait is waitCancelably, for ever, in two halves, so that the hottest waits
+// switch in a frame of their own. q is on's queue. Unless the result is nil, the
+// caller must call its swap and endWait.
+func (t *Thread) beginWait(on waitable, q *queue, why event.Wait) *stack {
+	w := &t.ownWaiter
+	if w.state != unused || t.flags&(poked|cancelRequested) != 0 || t.k.watched {
+		_ = t.waitCancelably(on, why, Forever) // only a grant ends it
+		return nil
+	}
+	w.thread, w.on, w.why, w.state, t.waiting = t, on, why, queued, w
+	q.add(w)
+	own := t.k.block(why, q.address())
+	if own == nil {
+		t.finishWait()
+	}
+	return own
+}
+
+func (s *stack) endWait() {
+	s.arrive()
+	if w := &s.thread.ownWaiter; w.state == granted {
+		w.release()
+	} else {
+		s.thread.finishWait()
+	}
+}
+
+func (t *Thread) finishWait() { _ = t.unlessCanceled(t.await(&t.ownWaiter, Forever, true)) }
+
+func (w *waiter) release() { w.thread.waiting, w.on, w.state = nil, nil, unused }
+
+func (w *waiter) stopTimer() {
 	if w.timer != nil {
 		w.thread.k.core.Reactor.StopTimer(w.timer)
 	}
-	w.thread.waiting, w.on, w.state = nil, nil, unused
 }
 
 func (w *waiter) limit(timeout time.Duration) {
@@ -249,6 +291,7 @@ func (t *Thread) interrupt(w *waiter, cancellationPoint bool) (err error) {
 		if !survived && !t.k.over {
 			r.shielded--
 			w.withdraw()
+			w.stopTimer()
 			w.release()
 		}
 	}()
@@ -301,10 +344,16 @@ func (t *Thread) waitCancelably(on waitable, why event.Wait, timeout time.Durati
 }
 
 func (t *Thread) unlessCanceled(err error) error {
-	if err != nil && err == ErrCanceled {
-		t.exitCanceled()
+	if err != nil {
+		t.exitIfCanceled(err)
 	}
 	return err
+}
+
+func (t *Thread) exitIfCanceled(err error) {
+	if err == ErrCanceled {
+		t.exitCanceled()
+	}
 }
 
 func (k *Kernel) noteBlocking(t *Thread) {

@@ -2,12 +2,25 @@
 // few instructions.
 package goroutine
 
-// Identity tells apart the goroutines that are alive. It is never 0, and is
-// used again once its goroutine has ended.
-type Identity uintptr
+import "unsafe"
 
-// Current returns the identity of the calling goroutine.
-func Current() Identity
+// G is the runtime's record of a goroutine, which starts with the bounds of its
+// stack: the compiler and cgo rely on that too. Its address tells apart the
+// goroutines that are alive, and is used again once its own has ended.
+type G struct{ low, high uintptr }
+
+// None is no goroutine.
+var None G
+
+// Current returns the calling goroutine.
+func Current() *G
+
+// SurelyCalls is Current() == g without a call. It can be wrongly false, if the
+// stack moves meanwhile or a compiler flag puts variables on the heap.
+func (g *G) SurelyCalls() bool {
+	var here byte
+	return uintptr(unsafe.Pointer(&here))-g.low < g.high-g.low
+}
 
 // Callers stores the return addresses of the calling function and of those
 // above it, by frame pointers, and pads with 0.

@@ -1,6 +1,8 @@
 package kernel
 
 import (
+	"unsafe"
+
 	"github.com/btdbg/btdbg/bthreads/sched"
 	"github.com/btdbg/btdbg/internal/event"
 )
@@ -31,11 +33,34 @@ func (k *Kernel) Exit() *Thread {
 
 // Yield lets the policy choose another thread.
 func (k *Kernel) Yield() {
+	t := k.current // StepAside changes it
+	k.transfer(t, k.StepAside())
+}
+
+// StepAside is Yield for a carrier that does the switch itself. It returns the
+// thread to run, which may be the same, or nil for the loop.
+func (k *Kernel) StepAside() *Thread {
 	t := k.current
 	k.checkOverrun()
 	t.Next = sched.Op{Kind: sched.OpYield}
 	k.makeReady(t, sched.Yielded)
-	k.transfer(t, k.depart(event.Yields))
+	return k.depart(event.Yields)
+}
+
+// StepAsideFor is [Kernel.Force] and StepAside.
+func (k *Kernel) StepAsideFor(t *Thread) *Thread {
+	self := k.current
+	if !k.undisturbed(1) || !t.eligible() || self.frozen > 0 {
+		k.forced = t
+		return k.StepAside()
+	}
+	self.Next, self.state = sched.Op{Kind: sched.OpYield}, Ready
+	k.policy.Put(&self.Thread, sched.Yielded)
+	k.policy.Take(&t.Thread)
+	k.ready++
+	*k.fuel--
+	k.departure, k.forced = event.Yields, nil
+	return k.resume(t, sched.DefaultSlice)
 }
 
 // Force makes t, if it is ready then, the next thread to run, and ends the
@@ -91,10 +116,19 @@ func (k *Kernel) transfer(from, to *Thread) {
 func (k *Kernel) depart(why event.Departure) *Thread {
 	*k.fuel--
 	k.departure = why
+	if k.undisturbed(0) && k.ready > 0 {
+		return k.resume(k.nominate())
+	}
 	for _, o := range k.observers {
 		o.Departed(k.current, why)
 	}
 	return k.handOver()
+}
+
+// undisturbed reports whether, so many ticks from now, a thread that stops can
+// pass the processor on with no word to the log, an observer or the loop.
+func (k *Kernel) undisturbed(ticks int64) bool {
+	return k.source == nil && len(k.observers) == 0 && !k.chooseOnLoop && k.essential > 0 && k.Ticks()+ticks < k.pollAt
 }
 
 // handOver returns the thread to run, or nil if the loop has work first.
@@ -133,16 +167,26 @@ func (k *Kernel) choose() *Thread {
 	if k.overruled(t) {
 		return k.choose()
 	}
+	return k.resume(t, slice)
+}
+
+// resume gives the processor to a thread that has been nominated, and returns it.
+func (k *Kernel) resume(t *Thread, slice int64) *Thread {
+	last := k.current
 	k.ready--
 	if t != last {
-		k.Check(event.Switch, int64(t.ID), int64(k.departure), nil)
+		if k.sink != nil || k.source != nil {
+			k.Check(event.Switch, int64(t.ID), int64(k.departure), nil)
+		}
 		if last.ID != 0 {
 			k.switches++
 		}
 	}
 	k.current, t.state = t, Running
 	k.sliceEnd, k.displaced = k.Ticks()+min(max(slice, 1), sched.Forever), false
-	k.refuel()
+	if k.source != nil || t.Pushed != nil || k.fuelEnd != min(k.sliceEnd, k.alarm, k.pollAt) { // else it changes nothing
+		k.refuel()
+	}
 	for _, o := range k.observers {
 		o.Resumed(last, t)
 	}
@@ -181,14 +225,19 @@ func (k *Kernel) nominate() (*Thread, int64) {
 		return forced, sched.DefaultSlice
 	}
 	chosen, slice := k.policy.Next()
-	var t *Thread
-	if chosen != nil {
-		t = k.threads.Get(chosen.ID)
-	}
-	if !t.eligible() || &t.Thread != chosen {
+	if !k.offered(chosen) {
 		k.Fail("the scheduling policy chose a thread that it did not hold")
 	}
-	return t, slice
+	return (*Thread)(unsafe.Pointer(chosen)), slice
+}
+
+// offered reports whether chosen is the first field of a thread that may run.
+func (k *Kernel) offered(chosen *sched.Thread) bool {
+	if chosen == nil {
+		return false
+	}
+	t := k.threads.Get(chosen.ID)
+	return t.eligible() && &t.Thread == chosen
 }
 
 // follow is the policy of a replay: the thread that the log names or, where it
