@@ -119,6 +119,9 @@ func (c *carrier) route(to *kernel.Thread) *stack {
 		return nil
 	}
 	c.active, s.parkedIn = target, target.parkedIn
+	if len(c.stacks) > crowd {
+		s.lookAhead(target)
+	}
 	return s
 }
 
@@ -211,7 +214,7 @@ func (s *stack) discard(successor *stack, byGoexit bool) {
 	c := s.carrier
 	last := len(c.stacks) - 1
 	c.stacks[s.index], c.stacks[last].index = c.stacks[last], s.index
-	c.stacks[last], c.stacks = nil, c.stacks[:last]
+	c.stacks[last], c.stacks, s.follower = nil, c.stacks[:last], nil
 	if c.k.over {
 		c.unwinding = nil
 	}

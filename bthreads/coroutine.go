@@ -34,7 +34,8 @@ type stack struct {
 	carrier  *carrier
 	thread   *Thread // nil while it is free
 	parkedIn *berth
-	index    int // in carrier.stacks
+	index    int    // in carrier.stacks
+	follower *stack // the one that last ran after it, in a crowd
 
 	// home is the berth that it was made in. When the goroutine ends, Go runs
 	// whichever one is parked there.

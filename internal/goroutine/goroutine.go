@@ -27,3 +27,13 @@ func (g *G) SurelyCalls() bool {
 //
 //go:noescape
 func Callers(pcs *[3]uintptr)
+
+// Prefetch asks the processor to bring memory into its cache. Any address will do.
+func Prefetch(address, size uintptr)
+
+// Prefetch fetches as much of the record as a switch to g reads.
+func (g *G) Prefetch() { Prefetch(uintptr(unsafe.Pointer(g)), 448) }
+
+// PrefetchStack fetches the outermost frames, which are all that a shallow
+// goroutine has.
+func (g *G) PrefetchStack() { Prefetch(g.high-896, 768) }

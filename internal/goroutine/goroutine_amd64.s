@@ -24,3 +24,13 @@ done:
 	MOVQ CX, 8(DI)
 	MOVQ DX, 16(DI)
 	RET
+
+TEXT ·Prefetch(SB), NOSPLIT|NOFRAME, $0-16
+	MOVQ address+0(FP), AX
+	MOVQ size+8(FP), CX
+line:
+	PREFETCHT0 (AX)
+	ADDQ $64, AX
+	SUBQ $64, CX
+	JGT line
+	RET
