@@ -233,6 +233,20 @@ func TestVirtualTimeIsAFunctionOfTheSeed(t *testing.T) {
 	equal(t, len(distinct), 10)
 }
 
+// Its point is to be run with -race.
+func TestKernelsInParallel(t *testing.T) {
+	for seed := range uint64(8) {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			t.Parallel()
+			var d diary
+			watchful := bthreads.OnStall(time.Millisecond, func(string) {})
+			ok(t, bthreads.Run(chatter(&d, 50), bthreads.Policy(sched.Random(seed)), watchful))
+			equal(t, len(d), 150)
+			as[*bthreads.DeadlockError](t, bthreads.Run(twoLocks, watchful))
+		})
+	}
+}
+
 func TestBadReplays(t *testing.T) {
 	t.Parallel()
 	var trace bytes.Buffer
