@@ -18,6 +18,9 @@ import (
 // optionMinimised tells readers of a trace that each of its preemptions matters.
 const optionMinimised = "minimised"
 
+// optionDelay tells them how much virtual time passed while threads could run.
+const optionDelay = "delay"
+
 // present cuts a failure down, saves it and explains it. An interruption only
 // ends the cutting down.
 func (q *inquiry) present(found *attempt, test string) *Failure {
@@ -86,6 +89,9 @@ func (q *inquiry) save(a *attempt, path string, minimal bool) error {
 	program, command, options := a.subject.Program, a.subject.Command, q.search.options(&a.job)
 	if minimal {
 		options[optionMinimised] = "1"
+	}
+	if delay := a.taken.delay(); delay > 0 {
+		options[optionDelay] = rounded(delay).String()
 	}
 	here, _ := os.Getwd() // only shown, never used
 	recording.Begin(replay.Header{

@@ -62,5 +62,7 @@ func Line(f event.Frame) string { return Plain(fmt.Sprintf("%s:%d", path.Base(f.
 
 // Function returns a frame's function without the folders of its import path.
 func Function(f event.Frame) string {
-	return Plain(strings.TrimPrefix(f.Function, strings.TrimSuffix(packageOf(f.Function), path.Base(packageOf(f.Function)))))
+	name := strings.TrimPrefix(f.Function, strings.TrimSuffix(packageOf(f.Function), path.Base(packageOf(f.Function))))
+	// The compiler escapes a dot in the path's last element, as in yaml.v3.
+	return Plain(strings.ReplaceAll(name, "%2e", "."))
 }
