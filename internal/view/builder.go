@@ -19,6 +19,7 @@ type builder struct {
 	*Timeline
 	wanted    Range
 	minimised bool
+	delay     string       // that the explorer let pass while threads could run
 	most      int          // steps
 	variable  report.Namer // may be nil
 	function  report.Namer // may be nil

@@ -93,6 +93,9 @@ func (b *builder) explainKept() {
 			b.show(i)
 		}
 	}
+	if b.delay != "" {
+		b.find(-1, "The run has a delay: "+b.delay+" pass while a thread could run, as on a busy machine.")
+	}
 }
 
 // where says where a stack stands, or nothing.

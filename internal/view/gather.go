@@ -62,8 +62,9 @@ func gather(trace *launch.Trace, o Options) (*Timeline, error) {
 	start := func() *builder {
 		b := newBuilder(&Timeline{program: plain(trace.Header.Target)}, o.Ticks)
 		b.minimised = trace.Header.Options["minimised"] == "1"
+		b.delay = plain(trace.Header.Options["delay"])
 		if executable != nil {
-			b.command = "btdbg debug " + report.ShellWord(trace.Path) + " --seek "
+			b.command = "btdbg debug " + report.ShellWord(trace.Path) + " "
 			b.function = remembered(symbols.New(executable).Function)
 		}
 		return b

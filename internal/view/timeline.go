@@ -31,7 +31,7 @@ type Timeline struct {
 
 	program string
 	facts   string // one line on how it was recorded
-	command string // opens the debugger, once a tick is added; "" if none can
+	command string // opens the debugger, once --seek is added; "" if none can
 
 	ticks    Range // no wider than the run
 	partial  bool  // the run has ticks outside them

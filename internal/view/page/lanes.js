@@ -236,12 +236,13 @@ function drawArrows() {
   return true;
 }
 
+const keptSteps = () => run.failure.findings.map(({ step }) => step).filter(step => step >= 0 && kinds[step] === KEPT);
+
 function drawLandmarks() {
   font(11, "bold");
-  for (const { step } of run.failure.findings) {
-    if (step < 0 || kinds[step] !== KEPT || view.rowOf[lanes[step]] < 0) continue;
+  for (const step of keptSteps()) {
+    if (view.rowOf[lanes[step]] < 0) continue;
     const x = xOfStep(step), y = yOf(lanes[step]) + MARKS / 2 + 1;
-    fill(colours.kept, x - 1, TOP, 2, height);
     fill(colours.paper, x - 7, y - 8, 14, 16);
     drawSign(KEPT, x, y);
     if (x > GUTTER) write("kept preemption", colours.kept, x + 10, y - 1, 200, colours.paper);
@@ -277,7 +278,7 @@ function drawRuler() {
   const w = Math.max(inStrip(view.to) - inStrip(view.from), 4);
   fill(colours.chosen, inStrip(view.from), 3, w, 11);
   outline(colours.ink, inStrip(view.from), 3, w, 11);
-  for (const { step } of run.failure.findings) if (step >= 0 && kinds[step] === KEPT) drawSign(KEPT, inStrip(view.at[step]), 9);
+  for (const step of keptSteps()) drawSign(KEPT, inStrip(view.at[step]), 9);
 }
 
 function drawLabel(lane, y) {
@@ -299,6 +300,7 @@ function draw() {
   pen.textBaseline = "middle";
   fill(colours.paper, 0, 0, width, height);
   fill(run.failure.failed ? colours.bad : colours.faint, xOf(runEnd()), TOP, 1, height);
+  for (const step of keptSteps()) fill(colours.kept, xOfStep(step) - 1, TOP, 2, height);
   const first = Math.floor(view.scroll / view.laneHeight);
   const inSight = view.shown.slice(first, first + Math.ceil((height - TOP) / view.laneHeight) + 1);
   for (const lane of inSight) {

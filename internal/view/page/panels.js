@@ -89,10 +89,11 @@ function sourceOf(frame) {
 }
 
 function commandFor(step) {
-  // Blocking, yielding and ending take a tick of their own. The debugger stops at the point before.
-  const departs = step >= run.carried && [BLOCKS, YIELDS, EXITS].includes(kinds[step]);
-  const tick = kinds[step] === RUNS ? Math.min(ticks[step] + 1, run.last) : ticks[step] - (departs ? 1 : 0);
-  const command = make("code", { id: "command" }, run.command + Math.max(tick, 0));
+  // The tick of a hand-over belongs to the thread that leaves, and the next to the one that runs.
+  const list = states(lanes[step]), since = list[firstWhere(0, list.length, n => list[n] > step) - 1];
+  const resumed = since >= run.carried && kinds[since] === RUNS && ticks[since] === ticks[step];
+  const tick = Math.min(ticks[step] + (resumed ? 1 : 0), run.last);
+  const command = make("code", { id: "command" }, run.command, make("span", {}, "--seek " + tick));
   const copy = button("Copy", () => {
     getSelection().selectAllChildren(command);
     copy.textContent = document.execCommand("copy") ? "Copied" : "Press Ctrl+C";
