@@ -49,8 +49,6 @@ type thread struct {
 
 	// record is made under the machine's lock, once the thread is pinned.
 	record *record
-
-	_ [8]byte
 }
 
 // environment is what a thread inherits from its parent. It never changes.

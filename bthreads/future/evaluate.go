@@ -59,11 +59,9 @@ func (s *stack) evaluate(t Thread) (err error) {
 	}
 	defer func() {
 		if !returned {
-			err = interruption(recover())
+			s.leave(data, home)
+			err = s.finish(t, interruption(recover()))
 		}
-		s.top, s.home = data.below, home
-		s.depth--
-		err = s.finish(t, err)
 	}()
 	// The asker of an ordinary stolen thread has just made the same checks.
 	if (data.below == nil || data.env != data.below.Data.env || t.d.Word.Load()&requested != 0) && s.needsAttention() {
@@ -71,7 +69,23 @@ func (s *stack) evaluate(t Thread) (err error) {
 	}
 	err = data.body.call(t, data.result)
 	returned = true
-	return err
+	s.leave(data, home)
+	if word := t.d.Word.Load(); err != nil || word&pinned != 0 || !t.d.Word.CompareAndSwap(word, 0) {
+		return s.finish(t, err)
+	}
+	data.body, data.result = nil, nil
+	if s.local != nil {
+		s.local.Put(t.d)
+	}
+	return nil
+}
+
+// leave takes the top thread off the stack, whose home was as given before it came.
+func (s *stack) leave(top *thread, home *Processor) {
+	s.top, s.home = top.below, home
+	if s.depth--; s.depth == 0 {
+		s.handInCounts()
+	}
 }
 
 // interruption says why a function did not return, given what recover said.
@@ -85,18 +99,9 @@ func interruption(reason any) error {
 	return &PanicError{Value: reason, Stack: debug.Stack()}
 }
 
-// finish determines a thread whose function has ended, and returns its error.
+// finish determines a thread whose function has ended and whose descriptor cannot
+// be recycled, and returns its error.
 func (s *stack) finish(t Thread, err error) error {
-	if s.top == nil {
-		s.handInCounts()
-	}
-	if word := t.d.Word.Load(); err == nil && word&pinned == 0 && t.d.Word.CompareAndSwap(word, 0) {
-		t.d.Data.body, t.d.Data.result = nil, nil
-		if s.local != nil {
-			s.local.Put(t.d)
-		}
-		return nil
-	}
 	s.machine.mu.Lock()
 	defer s.machine.mu.Unlock()
 	s.handInCounts()

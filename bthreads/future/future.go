@@ -3,6 +3,7 @@ package future
 import (
 	"context"
 	"time"
+	"unsafe"
 
 	"github.com/btdbg/btdbg/bthreads/sched"
 	"github.com/btdbg/btdbg/internal/vp"
@@ -17,19 +18,20 @@ type Future[T any] struct {
 // Fork makes a thread that will run fn, and schedules it.
 //
 // Budget: with a Value that steals it, three atomic writes, and no allocation but
-// the value's.
+// the value's, which numbers share.
 func Fork[T any](self Thread, fn func(self Thread) (T, error), options ...Option) Future[T] {
 	mustHaveFunction(fn == nil)
-	value := new(T)
-	return Future[T]{self.enter().fork(self, function[T](fn), value, options), value}
+	s := self.enter()
+	value := newValue[T](s)
+	return Future[T]{s.fork(self, function[T](fn), value, options), value}
 }
 
 // Delay makes a thread that will run fn only if its value is asked for, or if it
 // is given to [Thread.Run].
 func Delay[T any](self Thread, fn func(self Thread) (T, error), options ...Option) Future[T] {
 	mustHaveFunction(fn == nil)
-	value := new(T)
 	s := self.enter()
+	value := newValue[T](s)
 	t := s.newThread(self, function[T](fn), value)
 	s.machine.introduce(t, options)
 	return Future[T]{t, value}
@@ -84,6 +86,25 @@ func (f Future[T]) TerminateWith(value T) {
 	f.ask(request{next: terminate, store: func() { *f.value = value }})
 }
 
+// newValue is new(T), but it cuts numbers from a block: allocating each would be a
+// sixth of a future's cost. They hold no pointers, so one that lives long keeps
+// nothing alive but its block.
+func newValue[T any](s *stack) *T {
+	switch any((*T)(nil)).(type) {
+	case *int, *int64, *uint64, *float64, *bool, *int32, *uint32, *uint, *float32:
+	default:
+		return new(T)
+	}
+	if s.numbersLeft == 0 {
+		s.numbers, s.numbersLeft = new([numberBlock]uint64), numberBlock
+	}
+	s.numbersLeft--
+	return (*T)(unsafe.Pointer(&s.numbers[s.numbersLeft%numberBlock]))
+}
+
+// numberBlock is how many values share an allocation.
+const numberBlock = 32
+
 func mustHaveFunction(missing bool) {
 	if missing {
 		panic("future: the function to run is nil")
@@ -130,14 +151,19 @@ func (s *stack) newThread(parent Thread, fn body, result any) Thread {
 		s.serialEnd = s.serial + serialBlock*vp.SerialUnit
 	}
 	t := Thread{s.local.Get(), s.serial}
+	s.fill(t.d, parent, fn, result)
+	return t
+}
+
+// fill gives d the next serial number's data.
+func (s *stack) fill(d *descriptor, parent Thread, fn body, result any) {
 	s.serial += vp.SerialUnit
 	s.made++
-	data := &t.d.Data
+	data := &d.Data
 	if data.machine == nil {
 		data.machine = s.machine
 	}
 	data.env, data.parent, data.body, data.result = parent.d.Data.env, parent, fn, result
-	return t
 }
 
 // introduce makes a new thread a delayed one.
@@ -161,15 +187,24 @@ func (m *Machine) introduce(t Thread, options []Option) {
 	}
 }
 
+// fork spells out newThread and offer for the usual case, since their calls would
+// be a tenth of its cost.
 func (s *stack) fork(parent Thread, fn body, result any, options []Option) Thread {
-	t := s.newThread(parent, fn, result)
-	if len(options) > 0 || !s.plainForks {
+	if len(options) > 0 || !s.plainForks || s.serial == s.serialEnd {
+		t := s.newThread(parent, fn, result)
 		s.machine.introduce(t, options)
 		s.launch(t)
 		return t
 	}
+	t := Thread{s.local.Get(), s.serial}
+	s.fill(t.d, parent, fn, result)
 	t.d.Word.Store(t.serial | vp.Offered)
-	s.offer(t)
+	s.local.Push(t.d, t.serial)
+	if s.signals.Load()&away != 0 {
+		s.offer(t)
+	}
+	s.machine.core.Signal()
+	s.machine.watch()
 	return t
 }
 

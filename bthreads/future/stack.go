@@ -53,6 +53,8 @@ type stack struct {
 	home        *Processor // where a thread on the stack is placed
 	serial      uint64
 	serialEnd   uint64
+	numbers     *[numberBlock]uint64 // for the values of futures
+	numbersLeft uint
 	made, stole int64 // counts not yet handed in
 	used        bool  // it has run a thread
 	binding     vp.Binding

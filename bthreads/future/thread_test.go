@@ -59,7 +59,32 @@ func TestAStolenThreadRunsOnTheAskersStack(t *testing.T) {
 		if stack := must(f.Value(self)); !strings.Contains(stack, ".Value(") {
 			t.Errorf("the asker is not on the stack:\n%s", stack)
 		}
-		expect(t, "the allocations of a fork", testing.AllocsPerRun(100, func() { must(future.Fork(self, one).Value(self)) }), 1)
+	})
+}
+
+func TestAForkAllocatesOnlyItsValueAndNumbersShareThat(t *testing.T) {
+	word := func(future.Thread) (string, error) { return "one", nil }
+	run(t, serial(t), func(self future.Thread) {
+		expect(t, "the allocations for a string", testing.AllocsPerRun(100, func() { must(future.Fork(self, word).Value(self)) }), 1)
+		expect(t, "the allocations for a number", testing.AllocsPerRun(100, func() { must(future.Fork(self, one).Value(self)) }), 0)
+	})
+}
+
+func TestNumbersThatShareABlockStayApart(t *testing.T) {
+	run(t, serial(t), func(self future.Thread) {
+		var halves []future.Future[float64]
+		var odd []future.Future[bool]
+		for i := range 100 {
+			halves = append(halves, future.Fork(self, func(future.Thread) (float64, error) { return float64(i) / 2, nil }))
+			odd = append(odd, future.Delay(self, func(future.Thread) (bool, error) { return i%2 == 1, nil }))
+		}
+		for range 2 {
+			for i := range halves {
+				expect(t, "a half", must(halves[i].Value(self)), float64(i)/2)
+				expect(t, "oddness", must(odd[i].Value(self)), i%2 == 1)
+			}
+			runtime.GC()
+		}
 	})
 }
 

@@ -34,7 +34,7 @@ type task struct {
 	mu         sync.Mutex
 	successors []*work
 
-	_ [24]byte
+	_ [16]byte
 }
 
 // A parent that needs to hear of its last child moves spawned into join, and

@@ -5,8 +5,10 @@ import "sync/atomic"
 const (
 	// minSlots is the least room in a local queue.
 	minSlots = 64
-	// maxFree is the most descriptors that one pool keeps.
+	// maxFree is the most descriptors that one pool keeps, besides the resting ones.
 	maxFree = 4096
+	// restingSlots is how many slots keep their descriptors between uses.
+	restingSlots = 256
 )
 
 // Local is a processor's lock-free run queue, with its pool of descriptors. The
@@ -18,9 +20,12 @@ const (
 type Local[D any] struct {
 	_ cacheLine
 
-	// entries and free are the owner's alone.
+	// entries, free and resting are the owner's alone.
 	entries []entry[D]
 	free    []*Work[D]
+	// resting has free descriptors by the slot that they were made for, so that
+	// each goes back to its own in whatever order they ended.
+	resting [restingSlots]*Work[D]
 	// mine is the owner's copy of shown.
 	mine *window[D]
 
@@ -47,19 +52,26 @@ func NewLocal[D any]() *Local[D] {
 }
 
 // Get returns a descriptor from the pool, or a new one.
-func (q *Local[D]) Get() *Work[D] {
-	last := len(q.free) - 1
-	if last < 0 {
-		return new(Work[D])
+func (q *Local[D]) Get() (w *Work[D]) {
+	slot := uint(len(q.entries)) % restingSlots
+	if w = q.resting[slot]; w != nil {
+		q.resting[slot] = nil
+		return w
 	}
-	w := q.free[last]
-	q.free = q.free[:last]
+	if last := len(q.free) - 1; last < 0 {
+		w = new(Work[D])
+	} else {
+		w, q.free = q.free[last], q.free[:last]
+	}
+	w.slot = slot
 	return w
 }
 
 // Put recycles a descriptor.
 func (q *Local[D]) Put(w *Work[D]) {
-	if len(q.free) < maxFree {
+	if rest := &q.resting[w.slot%restingSlots]; *rest == nil {
+		*rest = w
+	} else if len(q.free) < maxFree {
 		q.free = append(q.free, w)
 	}
 }

@@ -64,7 +64,13 @@ func NewMachine[D any](n int, start func(*Processor[D])) (*Machine[D], error) {
 // Signal says that there is new work in a local queue. It wakes a processor,
 // unless one is already searching or the machine dozes.
 func (m *Machine[D]) Signal() {
-	if m.spare.Load() > 0 && !m.dozing.Load() && m.searching.Load() == 0 {
+	if !m.dozing.Load() {
+		m.signal()
+	}
+}
+
+func (m *Machine[D]) signal() {
+	if m.spare.Load() > 0 && m.searching.Load() == 0 {
 		m.wakeSearcher()
 		letThiefStart()
 	}

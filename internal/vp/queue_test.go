@@ -210,6 +210,27 @@ func TestLocalStaysSmallWhenWorkIsClaimedOutOfOrder(t *testing.T) {
 	}
 }
 
+func TestADescriptorGoesBackToItsSlot(t *testing.T) {
+	q, items := NewLocal[int](), make(ledger, 10)
+	round := func() (batch []entry[int]) {
+		for item := range items {
+			w, serial := offer(q, item)
+			q.Push(w, serial)
+			batch = append(batch, entry[int]{w, serial})
+		}
+		for _, e := range batch { // oldest first, which would reverse a stack of free ones
+			if e.work.Claim(e.serial) {
+				q.Trim()
+				items.run(q, e.work)
+			}
+		}
+		return batch
+	}
+	if !slices.EqualFunc(round(), round(), func(a, b entry[int]) bool { return a.work == b.work }) {
+		t.Error("the second round has other descriptors in its slots, so each push makes an atomic write")
+	}
+}
+
 func TestWorkPushedDuringADozeIsTakenAfterIt(t *testing.T) {
 	woken := make(chan *Processor[int], 1)
 	m, err := NewMachine(2, func(p *Processor[int]) { woken <- p })

@@ -33,7 +33,9 @@ type cacheLine [64]byte
 // Work describes something to run.
 type Work[D any] struct {
 	Word atomic.Uint64
-	// Data belongs to the maker until Offered is set, and to the claimer after.
+	// slot and Data belong to the maker until Offered is set, and to the claimer
+	// after. slot is where the maker's queue had its top.
+	slot uint
 	Data D
 }
 
