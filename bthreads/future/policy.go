@@ -14,7 +14,7 @@ import (
 //
 // A machine makes one call at a time, to all its policies, so they may share
 // state. They must not block, and of a thread they may ask only its ID, State,
-// String, Priority and Placed. A policy must give back every entry whose thread is
+// String and Priority. A policy must give back every entry whose thread is
 // not determined. The thread may have been stolen meanwhile, in which case the
 // entry is ignored.
 type Policy interface {

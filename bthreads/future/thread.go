@@ -86,14 +86,6 @@ func (t Thread) Priority() int {
 	return t.d.Data.env.priority
 }
 
-// Placed returns the processor that the thread was placed [On], or nil.
-func (t Thread) Placed() *Processor {
-	if !t.isPinned() {
-		return nil
-	}
-	return t.d.Data.place
-}
-
 // Parent returns the thread that made t. It returns false for a thread from
 // [Spawn] or [Run], and, unless the machine keeps [Genealogy], for one that is
 // determined.

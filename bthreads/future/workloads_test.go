@@ -198,7 +198,7 @@ func TestRandomGraphUnderInterference(t *testing.T) {
 					time.Sleep(3 * time.Millisecond)
 				}
 				total := (must(a.Value(self)) + must(b.Value(self)) + i) % 1000
-				if p := self.Processor(); self.Placed() != nil && p != self.Placed() {
+				if p := self.Processor(); i%5 == 0 && p != processors[i%len(processors)] {
 					t.Errorf("a placed thread ran on processor %d", p.Index())
 				}
 				return total, nil
