@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -136,15 +138,54 @@ func TestKilledRecordingReplaysUpToTheCut(t *testing.T) {
 }
 
 func TestTraceThatCannotGrowReplaysUpToTheCut(t *testing.T) {
-	t.Parallel()
-	trace := filepath.Join(t.TempDir(), "run.btr")
-	command := e2e.Command(t, "", "record", "-o", trace, zoo(t), "--", "noise", "40")
-	// sh counts in blocks of 512 bytes, or of 1,024 if it is bash.
-	command.Path, command.Args = "/bin/sh", append([]string{"sh", "-c", `ulimit -f 30000; exec "$0" "$@"`}, command.Args...)
-	r := e2e.Start(t, command)()
-	expect(t, r, 125, "file too large", "replays up to there")
-	contains(t, r.Stdout, "39 ")
-	contains(t, mustReplayUpToCut(t, trace, r.Stdout), "2 ")
+	for said, c := range map[string]struct {
+		shell  []string
+		script string
+	}{
+		// sh counts in blocks of 512 bytes, or of 1,024 if it is bash.
+		"file too large": {[]string{"sh", "-c"}, `ulimit -f 30000; "$0" "$@"`},
+		"no space left":  {[]string{"unshare", "-Urm", "sh", "-c"}, `mount -t tmpfs -o size=16m small disk || exit 77; "$0" "$@"`},
+	} {
+		t.Run(said, func(t *testing.T) {
+			t.Parallel()
+			dir := write(t, t.TempDir(), "disk/.keep", "")
+			args := slices.Concat(c.shell[1:], []string{c.script + `; status=$?; cp disk/run.btr . && exit $status`},
+				[]string{e2e.Btdbg(t), "record", "-o", "disk/run.btr", zoo(t), "--", "noise", "40"})
+			command := exec.CommandContext(t.Context(), c.shell[0], args...)
+			command.Dir = dir
+			r := e2e.Start(t, command)()
+			if r.Status == 77 || strings.HasPrefix(r.Stderr, "unshare:") {
+				t.Skipf("a small disk needs a user namespace, which this machine refuses: %s", r.Stderr)
+			}
+			expect(t, r, 125, said, "replays up to there")
+			contains(t, r.Stdout, "39 ")
+			contains(t, mustReplayUpToCut(t, filepath.Join(dir, "run.btr"), r.Stdout), "2 ")
+		})
+	}
+}
+
+// BenchmarkGigabyte reports by how much the larger of btdbg and the program
+// outgrows a native run, over a trace of 1 GiB that does not compress.
+func BenchmarkGigabyte(b *testing.B) {
+	program, trace := e2e.Build(b, e2e.Root("testdata/programs/zoo"), "."), filepath.Join(b.TempDir(), "run.btr")
+	run := func(command *exec.Cmd) (stdout string, megabytes float64) {
+		r := e2e.Start(b, command)()
+		if r.Status != 0 {
+			b.Fatal(r)
+		}
+		return r.Stdout, float64(command.ProcessState.SysUsage().(*syscall.Rusage).Maxrss) * 1024 / 1e6
+	}
+	for b.Loop() {
+		_, native := run(exec.Command(program, "noise", "1024"))
+		recorded, recording := run(e2e.Command(b, "", "record", "-o", trace, program, "--", "noise", "1024"))
+		replayed, replaying := run(e2e.Command(b, "", "replay", trace))
+		if replayed != recorded {
+			b.Fatal("the replay differs from its recording")
+		}
+		b.ReportMetric(native, "native-MB")
+		b.ReportMetric(recording-native, "record-extra-MB")
+		b.ReportMetric(replaying-native, "replay-extra-MB")
+	}
 }
 
 func TestMaxSizeEndsTheTraceAndNotTheRun(t *testing.T) {
