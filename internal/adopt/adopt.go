@@ -48,6 +48,7 @@ type Process struct {
 	timers
 	poller
 	descriptors
+	cDescriptors
 	mappings
 	signals
 	deaths

@@ -72,7 +72,9 @@ func newDetour(p *Process, rest event.Source) *detour {
 }
 
 // computed reports whether the program has the value of such an input itself.
-func computed(topic event.Topic) bool { return topic == event.TopicOutput || topic == event.TopicWeak }
+func computed(topic event.Topic) bool {
+	return topic == event.TopicOutput || topic == event.TopicWeak || topic == event.TopicFreeDescriptor
+}
 
 func (d *detour) toConsole(call *event.Event) bool {
 	c := systable.Lookup(uintptr(call.A))

@@ -53,9 +53,12 @@ func (h hooks) Inherited(fd int) {
 
 // track follows a successful call's effect on descriptors.
 func (p *Process) track(r *systable.Request, result int) {
+	p.aligned = false
 	switch r.Number {
 	case systable.Close:
-		p.forget(r.Int(0))
+		if p.forget(r.Int(0)); p.Kernel.Replaying() {
+			p.closedByGo(r.Int(0))
+		}
 	case systable.Dup, systable.Dup2, systable.Dup3:
 		p.duplicate(r.Int(0), result)
 	case systable.Fcntl:

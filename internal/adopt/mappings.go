@@ -18,6 +18,9 @@ type mapping struct {
 	size    int64
 	offset  int64 // in the file
 	file    fileID
+
+	writable bool
+	seals    []fingerprint // by page, when recording; 0 for one that was not logged
 }
 
 // fileID is known only when recording.
@@ -53,7 +56,7 @@ func (p *Process) mmap(c *systable.Call, r *systable.Request) sys.Result {
 	if flags&sys.MapShared != 0 && protection&protWrite != 0 {
 		k.Warn("a file is mapped shared and writable: what another process or another mapping writes there is not recorded")
 	}
-	m := mapping{address: uintptr(result), size: int64(r.Words[1]), offset: int64(r.Words[5])}
+	m := mapping{address: uintptr(result), size: int64(r.Words[1]), offset: int64(r.Words[5]), writable: protection&protWrite != 0}
 	var stat fileStat
 	if !k.Replaying() {
 		stat, _ = statDescriptor(r.Int(4))
@@ -63,8 +66,8 @@ func (p *Process) mmap(c *systable.Call, r *systable.Request) sys.Result {
 		k.Warn("a mapping is not of a readable file, so its contents are not recorded")
 		return result
 	}
-	p.mapped = append(p.mapped, m)
 	p.logMapped(&m, 0, stat.size)
+	p.mapped = append(p.mapped, m)
 	return result
 }
 
@@ -78,6 +81,9 @@ func (p *Process) logMapped(m *mapping, from, to int64) {
 		k.Diverge(event.Event{Kind: event.Bytes, A: m.size})
 	}
 	k.InputBytes(sys.Memory(m.address+uintptr(from), int(to-from)))
+	if !k.Replaying() {
+		m.seal(from, to)
+	}
 }
 
 // refreshMappings follows a successful call that may have changed a mapped file.
@@ -116,11 +122,12 @@ func (p *Process) refreshMappings(c *systable.Call, r *systable.Request, result 
 // truncated makes what lies past the file's new end read as zeros in a replay,
 // as it will if the file grows again.
 func (p *Process) truncated(m *mapping, size int64) {
+	from := min(max(size-m.offset, 0), m.size)
 	if !p.Kernel.Replaying() {
+		m.seals = m.seals[:min(int(from/pageSize), len(m.seals))]
 		return
 	}
 	const dontNeed = 4 // MADV_DONTNEED
-	from := min(max(size-m.offset, 0), m.size)
 	page := min((from+pageSize-1)&^(pageSize-1), m.size)
 	clear(sys.Memory(m.address+uintptr(from), int(page-from)))
 	sys.Call(sys.Madvise, m.address+uintptr(page), uintptr(m.size-page), dontNeed)

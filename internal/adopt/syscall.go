@@ -17,6 +17,9 @@ func (h hooks) Syscall(request unsafe.Pointer) int64 {
 	case c.Treatment == systable.Refused:
 		return int64(sys.Failure(sys.ENOSYS))
 	case c.Treatment == systable.Repeated:
+		if r.Number == systable.Munmap {
+			h.checkUnmapped(r.Words[0], r.Words[1])
+		}
 		result := h.perform(r)
 		h.trackMappings(r, result)
 		return int64(result)

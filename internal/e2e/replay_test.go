@@ -242,9 +242,11 @@ func TestInterruptArrivesOnce(t *testing.T) {
 
 func TestWarningsAreGivenOnceAndShown(t *testing.T) {
 	for name, want := range map[string]string{
-		"unknowncall":  "system call 999 is unknown",
-		"sharedmemory": "mapped shared and writable",
-		"inherit":      "a child process shares standard output",
+		"unknowncall":     "system call 999 is unknown",
+		"sharedmemory":    "mapped shared and writable",
+		"changedmapping":  "a mapped file changed",
+		"changedunmapped": "a mapped file changed",
+		"inherit":         "a child process shares standard output",
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -111,6 +111,7 @@ const (
 	TopicArrival   // the thread has come from this node or process
 	TopicDeparture // it has left for this one
 	TopicImage
+	TopicFreeDescriptor // the lowest, before a call to C
 )
 
 // Sink takes the events of a run as they happen. It must not keep e or e.Data.

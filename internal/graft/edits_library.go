@@ -74,6 +74,7 @@ func syscallEdits() []edit {
 		{file: "syscall/syscall_linux.go", old: ":= runtime_doAllThreadsSyscall(", new: ":= btAllThreadsSyscall(", why: "the runtime makes these calls itself"},
 		{file: "internal/syscall/unix/fcntl_unix.go", in: "Fcntl", why: "it would go by way of the runtime",
 			start: "if btrt.BtIntercepts() { r, _, e := syscall.RawSyscall(syscall.SYS_FCNTL, uintptr(fd), uintptr(cmd), uintptr(arg)); if e != 0 { return -1, e }; return int(r), nil }"},
+		{file: "runtime/cgocall.go", in: "cgocall", start: "if BtIntercepts() { btEnterC() }", why: "a descriptor that C opens needs the same number in a replay"},
 		{file: "internal/poll/fd_poll_runtime.go", in: "pollDesc.init", old: "serverInit.Do(runtime_pollServerInit)", new: "", why: "the runtime's poller is started only if it is used"},
 	}
 	for _, entry := range [][2]string{{"Syscall", "0, 0, 0"}, {"Syscall6", "a4, a5, a6"}, {"RawSyscall6", "a4, a5, a6"}} {

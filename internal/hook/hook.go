@@ -130,6 +130,8 @@ type Kernel interface {
 	Warn(text string)
 	// Inherited is told each descriptor that a child process is given.
 	Inherited(fd int)
+	// EnterC comes before each call to C.
+	EnterC()
 
 	// These stand in for the runtime's poller, with the same error codes.
 	PollOpen(fd int) (handle, errno int)

@@ -2,35 +2,36 @@ package sys
 
 // The system calls that the kernel makes for itself.
 const (
-	Read         = 0
-	Write        = 1
-	Openat       = 257
-	Close        = 3
-	Fstatat      = 262
-	Fstat        = 5
-	Poll         = 7
-	Mmap         = 9
-	Munmap       = 11
-	Ioctl        = 16
-	Pread        = 17
-	Lseek        = 8
-	Madvise      = 28
-	Getsockname  = 51
-	Getpeername  = 52
-	Getsockopt   = 55
-	Fcntl        = 72
-	SchedYield   = 24
-	Getpgrp      = 111
-	Getpid       = 39
-	Prctl        = 157
-	Futex        = 202
-	ExitGroup    = 231
-	EpollWait    = 232
-	EpollCtl     = 233
-	Waitid       = 247
-	Ppoll        = 271
-	EpollCreate1 = 291
-	Pipe2        = 293
+	Read           = 0
+	Write          = 1
+	Openat         = 257
+	Close          = 3
+	Fstatat        = 262
+	Fstat          = 5
+	Poll           = 7
+	Mmap           = 9
+	Munmap         = 11
+	Ioctl          = 16
+	Pread          = 17
+	Lseek          = 8
+	Madvise        = 28
+	Getsockname    = 51
+	Getpeername    = 52
+	Getsockopt     = 55
+	Fcntl          = 72
+	SchedYield     = 24
+	Getpgrp        = 111
+	Getpid         = 39
+	Prctl          = 157
+	Futex          = 202
+	ExitGroup      = 231
+	EpollWait      = 232
+	EpollCtl       = 233
+	Waitid         = 247
+	Ppoll          = 271
+	EpollCreate1   = 291
+	Pipe2          = 293
+	ProcessVMReadv = 310
 )
 
 // Flags of open, pipe2 and mmap.

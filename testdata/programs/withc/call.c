@@ -1,3 +1,4 @@
+#include <fcntl.h>
 #include <pthread.h>
 #include <unistd.h>
 
@@ -17,3 +18,5 @@ void call(int on_thread) {
 		answer(42);
 	}
 }
+
+int open_zeros(void) { return open("/dev/zero", O_RDONLY); }

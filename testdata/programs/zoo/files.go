@@ -7,8 +7,10 @@ import (
 	"math/rand/v2"
 	"net"
 	"os"
+	"os/exec"
 	"os/user"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"time"
 
@@ -28,6 +30,8 @@ func init() {
 	programs["stackbuffer"] = stackBuffer
 	programs["unknowncall"] = func() { _, _, errno := syscall.Syscall(999, 0, 0, 0); say(errno) }
 	programs["sharedmemory"] = sharedMemory
+	programs["changedmapping"] = func() { changeMappedFile() }
+	programs["changedunmapped"] = func() { check(syscall.Munmap(changeMappedFile())) }
 }
 
 func exit(status int) { os.Exit(status) }
@@ -128,6 +132,14 @@ func sharedMemory() {
 	view := must(syscall.Mmap(int(f.Fd()), 0, 1, syscall.PROT_READ|syscall.PROT_WRITE, syscall.MAP_SHARED))
 	view[0]++
 	say(string(view))
+}
+
+// changeMappedFile has a child overwrite the first page of a mapping, and cut off the second.
+func changeMappedFile() (view []byte) {
+	path := scratch("mapped", strings.Repeat("x", 5000))
+	view = must(syscall.Mmap(int(must(os.Open(path)).Fd()), 0, 5000, syscall.PROT_READ, syscall.MAP_SHARED))
+	check(exec.Command("sh", "-c", `echo new >"$0"`, path).Run())
+	return view
 }
 
 func identity() {

@@ -209,6 +209,11 @@ func btCollect() {
 	for limit := nanotime() + 10e6; (btRuntime{}).Collecting() && nanotime() < limit; {
 		btOwnGosched()
 	}
+	btAdmitDeaths(mode)
+}
+
+// btAdmitDeaths resumes a thread, at a point that delivers the deaths posted so far.
+func btAdmitDeaths(mode uint8) {
 	btKernel.PollSoon()
 	BtResume(mode)
 	BtPoint(hook.OpYield, 0)

@@ -114,6 +114,12 @@ func BtInherited(fds []uintptr) {
 	}
 }
 
+func btEnterC() {
+	mode := BtSuspend()
+	btKernel.EnterC()
+	BtResume(mode)
+}
+
 // BtKernel returns the kernel, for a caller that has suspended a live mode.
 func BtKernel() hook.Kernel { return btKernel }
 
