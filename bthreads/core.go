@@ -29,4 +29,8 @@ func (k *Kernel) block(why event.Wait, object uintptr) *stack {
 func (k *Kernel) yield() *stack            { return k.carrier.route(k.core.StepAside()) }
 func (k *Kernel) yieldTo(t *Thread) *stack { return k.carrier.route(k.core.StepAsideFor(t.core)) }
 
+// operand is what a policy knows an object by. An address would let the collector
+// shape the schedule, by giving a new object that of an old one.
+func (*Kernel) operand(_ *queue, number uintptr) uintptr { return number }
+
 func (k *Kernel) ticks() int64 { return k.core.Ticks() }

@@ -59,6 +59,14 @@ func (k *Kernel) yieldTo(t *Thread) *stack {
 	return k.yield()
 }
 
+// operand is an address in the process's kernel, as for its other operations.
+func (*Kernel) operand(q *queue, number uintptr) uintptr {
+	if hosted.Active() {
+		return q.address()
+	}
+	return number
+}
+
 func (k *Kernel) ticks() int64 {
 	if g, grouped := k.host.(*group); grouped {
 		return g.calls

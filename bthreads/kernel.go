@@ -26,9 +26,10 @@ type Kernel struct {
 	running *Thread
 
 	settings
-	live      int    // threads that have not ended, but for the library's own
-	essential int    // those of them that are not daemons
-	keys      []*key // thread-specific keys made so far
+	live      int     // threads that have not ended, but for the library's own
+	essential int     // those of them that are not daemons
+	objects   uintptr // locks and the like made so far
+	keys      []*key  // thread-specific keys made so far
 
 	attendRunning func()        // what a poked thread calls at its next point
 	unclaimed     []*PanicError // panics that no Join has returned

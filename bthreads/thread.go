@@ -185,7 +185,7 @@ func (k *Kernel) extraPoint() { k.point(sched.OpOther, 0) }
 // enter is the point before a call on t. It returns the caller.
 func (t *Thread) enter() *Thread {
 	self := t.k.self(t)
-	t.k.point(sched.OpOther, t.joiners.address())
+	t.k.point(sched.OpOther, t.k.operand(&t.joiners, uintptr(2*t.core.ID+1)))
 	return self
 }
 

@@ -31,16 +31,18 @@ type waitable interface {
 // object is what all locks, conditions and the like have in common.
 type object struct {
 	queue
-	k    *Kernel
-	noun string
-	name string
+	k      *Kernel
+	noun   string
+	name   string
+	number uintptr // even, and never used again; see [Kernel.operand]
 
 	stamp *byte // keeps it from being copied to another process
 }
 
 func (k *Kernel) newObject(noun, name string) object {
 	k.self(k)
-	return object{k: k, noun: noun, name: name, stamp: &bridge.Stamps.Object}
+	k.objects++
+	return object{k: k, noun: noun, name: name, number: 2 * k.objects, stamp: &bridge.Stamps.Object}
 }
 
 func (o *object) waiters() *queue { return &o.queue }
@@ -64,7 +66,7 @@ func (o *object) enter(kind sched.OpKind) *Thread {
 	if !t.goroutine.SurelyCalls() {
 		t = o.k.identify(o)
 	}
-	o.k.point(kind, o.address())
+	o.k.point(kind, o.k.operand(&o.queue, o.number))
 	return t
 }
 
