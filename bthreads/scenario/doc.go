@@ -10,9 +10,9 @@
 //		scenario.ExpectDeadlock(scenario.Wants{"left": "B", "right": "A"}),
 //	}.Test(t, body)
 //
-// [Explore] runs it under many schedules, and for one that fails prints the
-// report and a command that repeats it. The body must therefore make its own
-// state each time, and do the same under the same schedule.
+// [Explore] runs it under many schedules, sampled or [Exhaustive], and for one
+// that fails prints the report and a command that repeats it. The body must
+// therefore make its own state each time, and do the same under the same schedule.
 //
 // Runs are in virtual time, so sleeps cost nothing. One that passes 5,000,000
 // ticks is a livelock, unless [bthreads.MaxTicks] says otherwise.

@@ -3,11 +3,11 @@ package scenario
 import (
 	"errors"
 	"fmt"
+	"math/bits"
 	"os"
 	"path/filepath"
 	"regexp"
 	"runtime/debug"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -25,13 +25,31 @@ const scheduleVariable = "BTHREADS_SCHEDULE"
 type Option func(*search)
 
 type search struct {
-	runs    int
+	runs    *int // or nil, for the default
 	seed    uint64
+	sampler Sampler
+	tree    *sched.DFS // nil unless the search is exhaustive
 	options []bthreads.Option
 }
 
-// Runs sets how many schedules are tried. The default is 1,000.
-func Runs(n int) Option { return func(s *search) { s.runs = n } }
+// Runs sets how many schedules are tried. The default is 1,000, and 100,000 for
+// [Exhaustive].
+func Runs(n int) Option { return func(s *search) { s.runs = &n } }
+
+// Sample draws the schedules from another sampler than [Portfolio].
+func Sample(sampler Sampler) Option { return func(s *search) { s.sampler, s.tree = sampler, nil } }
+
+// Exhaustive tries every schedule with at most so many preemptions, or with any
+// number for [sched.Unbounded], and every result of [bthreads.Kernel.Choose]. It
+// fails with [ErrIncomplete] if that takes more than its [Runs]. A thread that
+// spins has schedules without end, so some are left out, and [Explore] logs that.
+func Exhaustive(maxPreemptions int) Option {
+	// Not reduced, since threads share memory that no scheduling point names.
+	return func(s *search) { s.tree = sched.NewDFS(maxPreemptions, false) }
+}
+
+// ErrIncomplete is for an [Exhaustive] search that used up its runs.
+var ErrIncomplete = errors.New("scenario: the search is incomplete")
 
 // Seed chooses another set of schedules than the default, which is that of 0.
 func Seed(seed uint64) Option { return func(s *search) { s.seed = seed } }
@@ -78,56 +96,95 @@ func Explore(t testing.TB, body func(*bthreads.Kernel), options ...Option) {
 	}
 	if schedule := os.Getenv(scheduleVariable); schedule != "" {
 		if err := judge(s.record(t, schedule, body)); err != nil {
-			t.Fatal(&Failure{Run: 1, Schedule: schedule, Err: err})
+			t.Fatalf("scenario: the run failed:\n\n%v", err)
 		}
 		return
 	}
-	err := s.find(body, judge)
+	tried, err := s.find(body, judge)
 	if failure, found := errors.AsType[*Failure](err); found {
-		t.Fatalf("%v\n\nTo repeat it:\n  %s", failure, command(t.Name(), failure.Schedule))
+		t.Fatalf("scenario: run %d failed:\n\n%v\n\nTo repeat it:\n  %s", failure.Run, failure.Err, command(t.Name(), failure.Schedule))
 	} else if err != nil {
 		t.Fatal(err)
 	}
-	t.Logf("scenario: no failure in %s", report.Count(s.runs, "schedule"))
+	t.Log("scenario: no failure in", tried)
 }
 
 // Find is [Explore] outside a test, or for a test that expects a failure. It
-// returns a [Failure] for the first run that returns an error, and otherwise nil.
+// returns a [Failure] for the first run that returns an error.
 func Find(body func(*bthreads.Kernel), options ...Option) error {
-	return newSearch(options).find(body, func(err error) error { return err })
+	_, err := newSearch(options).find(body, func(err error) error { return err })
+	return err
 }
 
-// Repeat runs body under the schedule of a [Failure], and returns what the run
-// does. Give it [bthreads.Record] for a trace.
+// Repeat runs body once, under the schedule of a [Failure], and returns what the
+// run does. Give it [bthreads.Record] for a trace. A schedule suits only the body
+// and the version of this package that it came from.
 func Repeat(schedule string, body func(*bthreads.Kernel), options ...bthreads.Option) error {
-	name, number, _ := strings.Cut(schedule, ":")
-	seed, err := strconv.ParseUint(number, 10, 64)
-	if name != "random" || err != nil {
-		return fmt.Errorf("scenario: %q is not a schedule; one looks like random:7", schedule)
+	parsed, policy, err := parseSchedule(schedule)
+	if err != nil {
+		return err
 	}
-	return run(body, bridge.Settings{PolicyName: name},
-		append([]bthreads.Option{bthreads.Policy(sched.Random(seed)), bthreads.Seed(seed)}, options...)...)
+	return parsed.run(policy, body, options)
+}
+
+func (s schedule) run(policy sched.Policy, body func(*bthreads.Kernel), options []bthreads.Option) error {
+	return run(body, bridge.Settings{PolicyName: s.name},
+		append([]bthreads.Option{bthreads.Policy(policy), bthreads.Seed(s.seed)}, options...)...)
 }
 
 func newSearch(options []Option) *search {
-	s := &search{runs: 1000}
+	s := &search{sampler: Portfolio}
 	for _, apply := range options {
 		apply(s)
 	}
 	return s
 }
 
-func (s *search) find(body func(*bthreads.Kernel), judge func(error) error) error {
-	if s.runs < 1 {
-		return fmt.Errorf("scenario: Runs(%d) would try nothing", s.runs)
+// plan returns where the schedules come from, and how many may be tried.
+func (s *search) plan() (from source, runs int, err error) {
+	from, known := sampling(s.sampler)
+	if runs = 1000; s.tree != nil {
+		from, runs = enumerating(s.tree), 100_000
 	}
-	for i := range s.runs {
-		schedule := fmt.Sprint("random:", s.seed<<32^s.seed>>32+uint64(i))
-		if err := judge(Repeat(schedule, body, s.options...)); err != nil {
-			return &Failure{Run: i + 1, Schedule: schedule, Err: err}
+	if s.runs != nil {
+		runs = *s.runs
+	}
+	switch {
+	case !known:
+		err = fmt.Errorf("scenario: there is no sampler %q", s.sampler)
+	case runs < 1:
+		err = fmt.Errorf("scenario: Runs(%d) would try nothing", runs)
+	}
+	return from, runs, err
+}
+
+// find returns what was tried, in words, if nothing failed.
+func (s *search) find(body func(*bthreads.Kernel), judge func(error) error) (tried string, err error) {
+	from, runs, err := s.plan()
+	if err != nil {
+		return "", err
+	}
+	for made := 0; ; made++ {
+		drawn, policy := from.draw(bits.RotateLeft64(s.seed, 32) + uint64(made))
+		if policy == nil || made == runs {
+			return s.conclude(report.Count(made, "schedule"), policy == nil)
+		}
+		if err := judge(drawn.run(policy, body, s.options)); err != nil {
+			return "", &Failure{Run: made + 1, Schedule: drawn.String(), Err: err}
 		}
 	}
-	return nil
+}
+
+func (s *search) conclude(count string, finished bool) (tried string, err error) {
+	switch {
+	case s.tree == nil:
+		return count, nil
+	case !finished:
+		return "", fmt.Errorf("%w: %s passed, and more are left; raise Runs or lower the bound", ErrIncomplete, count)
+	case !s.tree.Exhausted():
+		return count + ", but some were left out: a thread seemed to spin, a run was very long, or the body did not repeat itself", nil
+	}
+	return count + ", which is all within the bound", nil
 }
 
 // record repeats a schedule, and leaves its trace among the test's artifacts.
@@ -141,7 +198,7 @@ func (s *search) record(t testing.TB, schedule string, body func(*bthreads.Kerne
 		return err
 	}
 	defer file.Close()
-	t.Logf("scenario: running only schedule %s; go test -artifacts keeps its trace, %s", schedule, file.Name())
+	t.Logf("scenario: running only the schedule in %s; go test -artifacts keeps its trace, %s", scheduleVariable, file.Name())
 	return Repeat(schedule, body, append(s.options, bthreads.Record(file))...)
 }
 

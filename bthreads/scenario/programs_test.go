@@ -75,3 +75,19 @@ func lostUpdate(check func(total int)) body {
 		check(total)
 	}
 }
+
+// orders has threads take two steps each, and passes the order of all to check.
+func orders(threads int, check func(order string)) body {
+	return func(k *bthreads.Kernel) {
+		order, step := "", k.NewSemaphore("step", 0)
+		for i := range threads {
+			k.Go(func() {
+				order += fmt.Sprint(i)
+				step.Signal()
+				if order += fmt.Sprint(i); len(order) == 2*threads {
+					check(order)
+				}
+			})
+		}
+	}
+}
