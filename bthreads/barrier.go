@@ -33,12 +33,6 @@ func (b *Barrier) Wait() (last bool) {
 	return true
 }
 
-// Waiters returns the number of threads that wait.
-func (b *Barrier) Waiters() int {
-	b.enter(sched.OpSync)
-	return b.arrived
-}
-
 func (b *Barrier) forsaken(granted bool) {
 	if !granted {
 		b.arrived--

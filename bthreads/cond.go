@@ -74,9 +74,3 @@ func (c *Cond) Broadcast() {
 	t := c.enter(sched.OpSync)
 	c.k.deferTo(c.grantAll(), t)
 }
-
-// Waiters returns the number of threads that wait for a signal.
-func (c *Cond) Waiters() int {
-	c.enter(sched.OpSync)
-	return c.length()
-}

@@ -63,13 +63,15 @@ func (key *Key[T]) Delete() {
 	key.deleted = true
 }
 
-// String returns the key's number.
-func (key *key) String() string { return fmt.Sprint("thread-specific key ", key.index+1) }
+// keyName keeps its method out of [Key].
+type keyName key
+
+func (key *keyName) String() string { return fmt.Sprint("thread-specific key ", key.index+1) }
 
 func (key *key) user() *Thread {
-	t := key.k.self(key)
+	t := key.k.self((*keyName)(key))
 	if key.deleted {
-		panic(invalid("%v has been deleted", key))
+		panic(invalid("%v has been deleted", (*keyName)(key)))
 	}
 	return t
 }

@@ -142,6 +142,8 @@ func (m *Mutex) handOver() *Thread {
 	return next
 }
 
+func (m *Mutex) busy() bool { return m.object.busy() || m.hold.owner != nil }
+
 // Owner returns the thread that holds the mutex, or nil.
 func (m *Mutex) Owner() *Thread {
 	m.enter(sched.OpLock)

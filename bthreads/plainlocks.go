@@ -53,6 +53,8 @@ func (l *SpinLock) Release() error {
 	return nil
 }
 
+func (l *SpinLock) busy() bool { return l.object.busy() || l.hold.owner != nil }
+
 func (h *hold) tryTake(t *Thread) bool {
 	if h.owner != nil {
 		return false

@@ -129,8 +129,4 @@ func (m *RWMutex) release(verb string, reader, writer bool) error {
 	return nil
 }
 
-// Holders returns the number of threads that hold the lock.
-func (m *RWMutex) Holders() int {
-	m.enter(sched.OpLock)
-	return m.holders
-}
+func (m *RWMutex) busy() bool { return m.object.busy() || m.holders > 0 }

@@ -111,6 +111,8 @@ func (i inside) Attachment(thread any) *any {
 	return &t.rarities().attached
 }
 
+func (inside) Busy(object any) bool { return object.(interface{ busy() bool }).busy() }
+
 func (i inside) Handles(signal syscall.Signal) bool {
 	return (i.k.self(i.k).mask | i.k.signals.handled).Has(signal)
 }

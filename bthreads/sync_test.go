@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/btdbg/btdbg/bthreads"
+	"github.com/btdbg/btdbg/internal/bridge"
 )
 
 func lockers(k *kernel) []sync.Locker {
@@ -131,6 +132,37 @@ func TestInheritanceEndsWithTheWait(t *testing.T) {
 	}, strict())
 }
 
+func TestAWaitingWriterHoldsBackNewReaders(t *testing.T) {
+	var d diary
+	run(t, func(k *kernel) {
+		rw := k.NewRWMutex("")
+		rw.RLock()
+		k.Go(func() { rw.Lock(); d.note("writer"); rw.Unlock() })
+		k.Go(func() { rw.RLock(); d.note("reader"); rw.RUnlock() })
+		k.Yield()
+		rw.RLock()
+		d.note("holder again")
+		is(t, panicOf(rw.Unlock), bthreads.ErrNotHeld)
+		rw.RUnlock()
+		rw.RUnlock()
+	})
+	d.want(t, "holder again", "writer", "reader")
+}
+
+func TestABarrierForgetsACancelledWaiter(t *testing.T) {
+	run(t, func(k *kernel) {
+		pair := k.NewBarrier("", 2)
+		gone := k.Go(func() { k.SetCancelAsynchronous(true); pair.Wait() })
+		k.Yield()
+		ok(t, gone.Cancel())
+		is(t, gone.Join(), bthreads.ErrCanceled)
+		partner := bthreads.Spawn(k, pair.Wait)
+		equal(t, pair.Wait(), false)
+		last, _ := partner.Join()
+		equal(t, last, true)
+	})
+}
+
 func TestCondReleasesARecursiveMutexWholly(t *testing.T) {
 	runMany(t, func(k *kernel) {
 		mu, cond := k.NewMutex("", bthreads.Recursive), k.NewCond("")
@@ -205,7 +237,7 @@ func TestLocksSurviveAbuse(t *testing.T) {
 			}
 		}
 		equal(t, mu.Owner(), nil)
-		equal(t, rw.Holders()+cond.Waiters(), 0)
+		equal(t, bridge.Of(k).Busy(rw) || bridge.Of(k).Busy(cond), false)
 	})
 }
 

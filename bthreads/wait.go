@@ -70,6 +70,12 @@ func (o *object) enter(kind sched.OpKind) *Thread {
 	return t
 }
 
+// busy is a point, and reports whether a thread waits for o. Locks add their holders.
+func (o *object) busy() bool {
+	o.enter(sched.OpSync)
+	return o.first != nil
+}
+
 var errZeroObject = fmt.Errorf("bthreads: %w: an object must be made by its kernel, and its zero value is of no use", ErrInvalid)
 
 // waiter is a thread's place in a queue.

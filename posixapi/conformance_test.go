@@ -262,6 +262,10 @@ func (w *world) threadCall(name, x, _ string) any {
 	case "cleanup":
 		px.PthreadCleanupPush(k, func() { w.note("cleanup ", status(px.PthreadMutexUnlock(k, w.mutexes[x]))) })
 		return "ok"
+	case "setconcurrency":
+		return status(px.PthreadSetconcurrency(k, n))
+	case "getconcurrency":
+		return px.PthreadGetconcurrency(k)
 	case "setspecific":
 		return status(px.PthreadSetspecific(k, &w.key, n))
 	case "getspecific":

@@ -45,6 +45,7 @@ func TestFiles(t *testing.T) {
 		note(string(readAll(k, fd)))
 		var stat unix.Stat_t
 		note(px.Fstat(k, fd, &stat), stat.Size)
+		note(px.NewFile(k, fd, "notes").Seek(-1, io.SeekEnd))
 		note(px.Close(k, fd), px.Close(k, -1))
 
 		fd, entries := must(px.Open(k, folder, unix.O_RDONLY|unix.O_DIRECTORY, 0)), make([]byte, 512)
@@ -54,7 +55,7 @@ func TestFiles(t *testing.T) {
 		note(errors.Is(errorOf(px.OpenFile(k, filepath.Join(folder, "absent"), unix.O_RDONLY, 0)), os.ErrNotExist))
 		note(px.Open(k, "a\x00b", unix.O_RDONLY, 0))
 	}, func() { check(os.Remove(filepath.Join(folder, "notes"))) },
-		"7 <nil>", "4 <nil>", "two", "<nil> 7", "<nil> bad file descriptor", "[notes]",
+		"7 <nil>", "4 <nil>", "two", "<nil> 7", "6 <nil>", "<nil> bad file descriptor", "[notes]",
 		"-1 invalid cross-device link", "true", "-1 invalid argument")
 	equal(t, len(must(os.ReadDir(folder))), 0) // the replay made no file
 }

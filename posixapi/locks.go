@@ -20,9 +20,7 @@ func PthreadRwlockInit(k *bthreads.Kernel, l *RWLock, name string) Errno {
 }
 
 // PthreadRwlockDestroy ends a lock, or fails with EBUSY if it is held.
-func PthreadRwlockDestroy(_ *bthreads.Kernel, l *RWLock) Errno {
-	return l.slot.destroy(func(l *bthreads.RWMutex) bool { return l.Holders() > 0 })
-}
+func PthreadRwlockDestroy(k *bthreads.Kernel, l *RWLock) Errno { return l.slot.destroy(k) }
 
 // PthreadRwlockRdlock takes a lock for reading.
 func PthreadRwlockRdlock(k *bthreads.Kernel, l *RWLock) Errno {
@@ -75,9 +73,7 @@ func PthreadSpinInit(k *bthreads.Kernel, l *Spinlock, name string) Errno {
 }
 
 // PthreadSpinDestroy ends a spin lock, or fails with EBUSY if it is held.
-func PthreadSpinDestroy(_ *bthreads.Kernel, l *Spinlock) Errno {
-	return l.slot.destroy(func(l *bthreads.SpinLock) bool { return !l.TryLock() || l.Release() != nil })
-}
+func PthreadSpinDestroy(k *bthreads.Kernel, l *Spinlock) Errno { return l.slot.destroy(k) }
 
 // PthreadSpinLock takes a spin lock, or fails with EDEADLK.
 func PthreadSpinLock(_ *bthreads.Kernel, l *Spinlock) Errno {
@@ -107,9 +103,7 @@ func PthreadBarrierInit(k *bthreads.Kernel, b *Barrier, name string, count int) 
 }
 
 // PthreadBarrierDestroy ends a barrier, or fails with EBUSY if a thread waits.
-func PthreadBarrierDestroy(_ *bthreads.Kernel, b *Barrier) Errno {
-	return b.slot.destroy(func(b *bthreads.Barrier) bool { return b.Waiters() > 0 })
-}
+func PthreadBarrierDestroy(k *bthreads.Kernel, b *Barrier) Errno { return b.slot.destroy(k) }
 
 // PthreadBarrierWait waits for the other threads. serial is true for the one to
 // which C returns PTHREAD_BARRIER_SERIAL_THREAD.
@@ -134,9 +128,7 @@ func SemInit(k *bthreads.Kernel, s *Sem, name string, value int) Errno {
 }
 
 // SemDestroy ends a semaphore, or fails with EBUSY if a thread waits.
-func SemDestroy(_ *bthreads.Kernel, s *Sem) Errno {
-	return s.slot.destroy(func(s *bthreads.Semaphore) bool { return s.Waiters() > 0 })
-}
+func SemDestroy(k *bthreads.Kernel, s *Sem) Errno { return s.slot.destroy(k) }
 
 // SemWait takes one from a semaphore, or fails with EINTR.
 func SemWait(k *bthreads.Kernel, s *Sem) Errno { return s.wait(k, bthreads.Forever) }

@@ -6,6 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/btdbg/btdbg/bthreads"
+	"github.com/btdbg/btdbg/internal/bridge"
 )
 
 // slot holds an object of bthreads from its initialisation to its destruction.
@@ -32,11 +33,11 @@ func (s *slot[T]) use(create func(name string) *T, f func(*T) Errno) Errno {
 	return f(s.object)
 }
 
-func (s *slot[T]) destroy(busy func(*T) bool) Errno {
+func (s *slot[T]) destroy(k *bthreads.Kernel) Errno {
 	switch {
 	case s.destroyed:
 		return unix.EINVAL
-	case s.object != nil && busy(s.object):
+	case s.object != nil && bridge.Of(k).Busy(s.object):
 		return unix.EBUSY
 	}
 	*s = slot[T]{destroyed: true}
@@ -90,9 +91,7 @@ func (m *Mutex) use(k *bthreads.Kernel, f func(*bthreads.Mutex) Errno) Errno {
 }
 
 // PthreadMutexDestroy ends a mutex, or fails with EBUSY if it is held.
-func PthreadMutexDestroy(_ *bthreads.Kernel, m *Mutex) Errno {
-	return m.slot.destroy(func(m *bthreads.Mutex) bool { return m.Owner() != nil })
-}
+func PthreadMutexDestroy(k *bthreads.Kernel, m *Mutex) Errno { return m.slot.destroy(k) }
 
 // PthreadMutexLock takes a mutex.
 func PthreadMutexLock(k *bthreads.Kernel, m *Mutex) Errno {
@@ -128,9 +127,7 @@ func PthreadCondInit(k *bthreads.Kernel, c *Cond, name string) Errno {
 }
 
 // PthreadCondDestroy ends a condition, or fails with EBUSY if a thread waits.
-func PthreadCondDestroy(_ *bthreads.Kernel, c *Cond) Errno {
-	return c.slot.destroy(func(c *bthreads.Cond) bool { return c.Waiters() > 0 })
-}
+func PthreadCondDestroy(k *bthreads.Kernel, c *Cond) Errno { return c.slot.destroy(k) }
 
 // PthreadCondWait releases m, waits for a signal, and takes m again.
 func PthreadCondWait(k *bthreads.Kernel, c *Cond, m *Mutex) Errno {

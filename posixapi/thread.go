@@ -127,6 +127,25 @@ func PthreadSetschedprio(k *bthreads.Kernel, t Pthread, priority int) Errno {
 	return onThread(k, t, func() error { return t.SetPriority(priority) })
 }
 
+type concurrencyKey struct{}
+
+func concurrency(k *bthreads.Kernel) *int {
+	return bridge.Of(k).Local(concurrencyKey{}, func() any { return new(int) }).(*int)
+}
+
+// PthreadSetconcurrency keeps a hint for [PthreadGetconcurrency], and changes
+// nothing else: a kernel runs one thread at a time.
+func PthreadSetconcurrency(k *bthreads.Kernel, level int) Errno {
+	if level < 0 {
+		return unix.EINVAL
+	}
+	*concurrency(k) = level
+	return 0
+}
+
+// PthreadGetconcurrency returns the last level that was set, or 0.
+func PthreadGetconcurrency(k *bthreads.Kernel) int { return *concurrency(k) }
+
 // SchedYield offers the processor to other threads.
 func SchedYield(k *bthreads.Kernel) { k.Yield() }
 

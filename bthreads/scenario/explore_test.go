@@ -83,6 +83,11 @@ func TestAnExhaustiveSearchSeesEveryOrder(t *testing.T) {
 	}
 }
 
+func TestOptionsReachEveryRun(t *testing.T) {
+	err := scenario.Find(philosophers(true), scenario.With(bthreads.MaxTicks(10)))
+	wantPhrases(t, fmt.Sprint(err), "run 1 failed, under schedule portfolio:0", "livelock")
+}
+
 func TestBadSearches(t *testing.T) {
 	wantPhrases(t, fmt.Sprint(scenario.Find(twoLocks(true), scenario.Runs(0))), "would try nothing")
 	wantPhrases(t, fmt.Sprint(scenario.Find(twoLocks(true), scenario.Sample("fair"))), `no sampler "fair"`)

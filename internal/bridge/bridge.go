@@ -82,6 +82,8 @@ type Kernel interface {
 	// Attachment returns the place where posixapi keeps its state for a
 	// *bthreads.Thread.
 	Attachment(thread any) *any
+	// Busy reports whether a thread holds or waits for a lock or the like.
+	Busy(object any) bool
 	// Local returns what the run keeps under key, which create makes at first.
 	Local(key any, create func() any) any
 }

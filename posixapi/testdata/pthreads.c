@@ -152,6 +152,8 @@ static void call(const char *name, const char *x, const char *y) {
 	else ON("cancelstate") { error = pthread_setcancelstate(atoi(x), &n); value(error, n); }
 	else ON("canceltype") { error = pthread_setcanceltype(atoi(x), &n); value(error, n); }
 	else ON("cleanup") { pthread_cleanup_push(cleanup, mutex(x)); status(0); serve(); pthread_cleanup_pop(0); }
+	else ON("setconcurrency") status(pthread_setconcurrency(atoi(x)));
+	else ON("getconcurrency") value(0, pthread_getconcurrency());
 	else ON("setspecific") status(pthread_setspecific(key, (void *)atol(x)));
 	else ON("getspecific") value(0, (long)pthread_getspecific(key));
 	else ON("once") status(pthread_once(&once, initialise));
