@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"strings"
 	"syscall"
 
@@ -76,19 +77,70 @@ func (f *debugFlags) run(args []string) error {
 	}
 	defer session.Close()
 	handleSignals(session.Halt, session.Close)
-	var opening string
-	if f.command.Flags().Changed("seek") {
-		opening = fmt.Sprint("seek ", f.seek)
-	}
 	if script != nil {
-		err = session.Batch(opening, script)
+		err = session.Batch(f.opening(), script)
 	} else {
-		err = session.Prompt(opening)
+		err = session.Prompt(f.opening())
 	}
 	if f.output != "" {
 		err = errors.Join(err, session.Save(f.output))
 	}
 	return err
+}
+
+// opening returns the command that the flags ask for, or "".
+func (f *debugFlags) opening() string {
+	if !f.command.Flags().Changed("seek") {
+		return ""
+	}
+	return fmt.Sprint("seek ", f.seek)
+}
+
+// serve lets an editor debug what the command line names, or else what it does.
+func (f *debugFlags) serve(args []string) error {
+	editor := &debugger.Editor{Opening: f.opening(), SaveAs: f.output, Open: f.openFor}
+	if len(args) > 0 {
+		var err error
+		if editor.Target, err = f.open(args); err != nil {
+			return err
+		}
+	}
+	listener, err := debugger.Listen(f.dap, func(text string) { say("%s", text) })
+	if err != nil {
+		return err
+	}
+	handleSignals(nil, editor.Close)
+	// Editors wait for this line, which is Delve's.
+	fmt.Println("DAP server listening at:", listener.Addr())
+	return editor.Serve(listener)
+}
+
+// openFor takes a trace or a target from an editor.
+func (f *debugFlags) openFor(l *debugger.Launch) (*debugger.Target, error) {
+	options := *f.build
+	options.Test, options.Fast, options.Tags = options.Test || l.Mode == "test", options.Fast || l.Fast, cmp.Or(l.Tags, options.Tags)
+	program := l.Program
+	if !filepath.IsAbs(program) && l.Cwd != "" {
+		program = filepath.Join(l.Cwd, program)
+	}
+	// Go finds a module from its working directory.
+	if info, err := os.Stat(program); err == nil {
+		if program, _ = filepath.Abs(program); info.IsDir() {
+			options.Dir = program
+		} else if strings.HasSuffix(program, ".go") {
+			options.Dir = filepath.Dir(program)
+		}
+	} else if options.Dir = l.Cwd; !strings.HasSuffix(program, ".btr") {
+		program = l.Program
+	}
+	if options.Test = options.Test || strings.HasSuffix(program, "_test.go"); options.Test && strings.HasSuffix(program, ".go") {
+		program = options.Dir
+	}
+	target, err := f.openTarget([]string{program}, l.Args, options)
+	if err == nil {
+		target.Place(l.Cwd, l.Env)
+	}
+	return target, err
 }
 
 // handleSignals has Ctrl-C call interrupt, and other signals end btdbg tidily.
@@ -177,5 +229,3 @@ func isTrace(path string) bool {
 	}
 	return err == nil || errors.Is(err, replay.ErrDamaged) || errors.Is(err, replay.ErrNewer)
 }
-
-func (f *debugFlags) serve([]string) error { return errors.ErrUnsupported }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/go-delve/delve/pkg/locspec"
 	"github.com/go-delve/delve/service/api"
 )
 
@@ -18,14 +19,37 @@ func (c *client) CreateBreakpointWithExpr(bp *api.Breakpoint, where string, rule
 	numbered := *bp
 	numbered.ID = c.s.lastID + 1
 	made, err := c.Client.CreateBreakpointWithExpr(&numbered, where, rules, suspended)
-	if err == nil {
-		c.s.lastID++
+	if err != nil {
+		return nil, err
+	}
+	if c.s.lastID++; bp.Tracepoint && namesFunctions(where) {
+		err = c.traceReturns(made.FunctionName, bp.LoadArgs)
 	}
 	return made, err
 }
 
+func namesFunctions(where string) bool {
+	switch spec, _ := locspec.Parse(where); spec := spec.(type) {
+	case *locspec.NormalLocationSpec:
+		return spec.LineOffset == -1 && spec.FuncBase != nil
+	case *locspec.RegexLocationSpec:
+		return true
+	}
+	return false
+}
+
+func (c *client) traceReturns(function string, load *api.LoadConfig) error {
+	returns, err := c.s.current.delve.FunctionReturnLocations(function)
+	for _, address := range returns {
+		if err == nil {
+			_, err = c.CreateBreakpoint(&api.Breakpoint{Addr: address, TraceReturn: true, Line: -1, LoadArgs: load})
+		}
+	}
+	return err
+}
+
 func (c *client) CreateWatchpoint(scope api.EvalScope, expression string, kind api.WatchType) (*api.Breakpoint, error) {
-	return c.s.addWatch(scope, expression, kind)
+	return c.s.addWatch(scope, expression, expression, kind)
 }
 
 func (c *client) ListBreakpoints(internal bool) ([]*api.Breakpoint, error) {

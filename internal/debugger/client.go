@@ -16,13 +16,18 @@ type client struct {
 	service.Client
 	s      *Session
 	opened time.Time
+	ended  bool // the last command ran to the end, which is no place worth showing
 }
 
-func newClient(s *Session) *client { return &client{s.current.client, s, time.Now()} }
+func newClient(s *Session) *client {
+	return &client{Client: s.current.client, s: s, opened: time.Now()}
+}
 
 // move runs a command that may change the position, and so the process.
 func (c *client) move(command func() error) (*api.DebuggerState, error) {
 	err := command()
+	_, ended := errors.AsType[Ended](err)
+	c.ended = ended || errors.Is(err, errOver)
 	if c.Client = c.s.current.client; err != nil {
 		return nil, err
 	}
@@ -90,7 +95,13 @@ func (c *client) Halt() (*api.DebuggerState, error) {
 	return &api.DebuggerState{Running: true}, nil
 }
 
-func (c *client) GetState() (*api.DebuggerState, error)            { return c.s.state() }
+func (c *client) GetState() (*api.DebuggerState, error) {
+	if c.ended {
+		return nil, errOver
+	}
+	return c.s.state()
+}
+
 func (c *client) GetStateNonBlocking() (*api.DebuggerState, error) { return c.s.state() }
 
 func (c *client) choose(command api.DebuggerCommand) (*api.DebuggerState, error) {
@@ -170,7 +181,9 @@ func (c *client) GetVersion() *api.GetVersionOut {
 // The calls that take a frame's number.
 
 func (c *client) EvalVariable(scope api.EvalScope, expression string, load api.LoadConfig) (*api.Variable, error) {
-	return c.Client.EvalVariable(c.s.scope(scope), expression, load)
+	return inMain(c.s, scope, expression, func(expression string) (*api.Variable, error) {
+		return c.Client.EvalVariable(c.s.scope(scope), expression, load)
+	})
 }
 
 func (c *client) ListLocalVariables(scope api.EvalScope, load api.LoadConfig) ([]api.Variable, error) {
@@ -186,7 +199,25 @@ func (c *client) ListScopeRegisters(scope api.EvalScope, floats bool) (api.Regis
 }
 
 func (c *client) FindLocation(scope api.EvalScope, where string, instruction bool, rules [][2]string) ([]api.Location, string, error) {
-	return c.Client.FindLocation(c.s.scope(scope), where, instruction, rules)
+	found, instead, err := c.Client.FindLocation(c.s.scope(scope), where, instruction, rules)
+	if own := c.s.code.qualify(where); err != nil && own != where {
+		found, _, err = c.Client.FindLocation(c.s.scope(scope), own, instruction, nil)
+		instead = own
+	}
+	// Given a function, Delve's trace would go around this client to find its returns.
+	for i := 0; instruction && i < len(found); i++ {
+		found[i].Function = nil
+	}
+	return found, instead, err
+}
+
+// ListFunctions hides plugins from Delve's break, which would stop a script to ask
+// about them.
+func (c *client) ListFunctions(filter string, follow int) ([]string, error) {
+	if filter == `^plugin\.Open$` {
+		return nil, nil
+	}
+	return c.Client.ListFunctions(filter, follow)
 }
 
 func (c *client) SetVariable(scope api.EvalScope, variable, value string) error {
@@ -222,7 +253,7 @@ func (c *client) Stacktrace(goroutine int64, depth, skip int, options api.Stackt
 		}
 	}
 	if g := c.s.current.target.SelectedGoroutine(); c.s.last.line != nil && len(shown) > 0 && (goroutine < 0 || g != nil && g.ID == goroutine) {
-		shown[0].Line = c.s.last.line.Line
+		shown[0].Location = *c.s.last.line
 	}
 	return shown[min(skip, len(shown)):], err
 }

@@ -99,14 +99,21 @@ func (c *console) open(line string) error {
 	return c.run(line)
 }
 
-// call runs one line. Running to the program's end is no failure.
-func (c *console) call(line string) (err error) {
+// guard keeps a bug in one command from ending the session.
+func (c *console) guard(command func() error) (err error) {
 	defer func() {
 		if bug := recover(); bug != nil {
 			err = fmt.Errorf("a bug in the debugger: %v", bug)
 		}
-		c.client.Client = c.s.current.client
+		c.client.Client, c.client.ended = c.s.current.client, false
 	}()
+	return command()
+}
+
+// call runs one line. Running to the program's end is no failure.
+func (c *console) call(line string) error { return c.guard(func() error { return c.dispatch(line) }) }
+
+func (c *console) dispatch(line string) (err error) {
 	name, args := split(line)
 	if i := slices.IndexFunc(commands, func(own command) bool { return own.name == name }); i >= 0 {
 		err = commands[i].run(c, args)

@@ -27,7 +27,7 @@ type arrival struct {
 	causes     uint64
 	caughtUp   bool          // a replica has handed over to the head
 	halted     bool          // by the user
-	line       *api.Location // of a write that has just been made, in place of the next
+	line       *api.Location // shown instead: of a write that has just been made, or main's at the start
 }
 
 // significant reports whether a stop must end any command.
@@ -189,7 +189,9 @@ func (s *Session) state() (*api.DebuggerState, error) {
 	state.Pid, state.NextInProgress, state.When = s.pid, false, s.when()
 	state.Threads = []*api.Thread{thread}
 	thread.Breakpoint, thread.BreakpointInfo = s.last.breakpoint, s.last.info
-	thread.ReturnValues, thread.CallReturn = s.last.returned, s.last.called
+	if thread.ReturnValues, thread.CallReturn = nil, s.last.called; len(s.last.returned) > 0 {
+		thread.ReturnValues = s.last.returned
+	}
 	if g := state.SelectedGoroutine; g != nil {
 		s.place(g)
 		g.CurrentLoc = *cmp.Or(s.last.line, &g.CurrentLoc)

@@ -1,8 +1,10 @@
 package debugger
 
 import (
+	"bytes"
 	"path"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/go-delve/delve/pkg/proc"
@@ -16,7 +18,7 @@ const ourModule = "github.com/btdbg/btdbg/"
 
 // code sorts the program's functions into the user's own, libraries and the kernel.
 type code struct {
-	own map[string]bool // by file
+	own map[string][]byte // the text of each file
 
 	// For all own functions, found when first needed. Addresses are the same in
 	// every process.
@@ -24,9 +26,9 @@ type code struct {
 }
 
 func newCode(sources []build.Source) *code {
-	c := &code{own: map[string]bool{}}
+	c := &code{own: map[string][]byte{}}
 	for _, s := range sources {
-		c.own[s.Path] = true
+		c.own[s.Path] = s.Text
 	}
 	return c
 }
@@ -58,7 +60,7 @@ func isWrapper(fn *proc.Function) bool {
 	return fn != nil && (strings.Contains(fn.Name, ".gowrap") || strings.Contains(fn.Name, ".deferwrap"))
 }
 
-func (c *code) isOwn(l *proc.Location) bool { return c.own[l.File] && !isKernel(l) }
+func (c *code) isOwn(l *proc.Location) bool { return c.own[l.File] != nil && !isKernel(l) }
 
 // frame is a frame that the user can see.
 type frame struct {
@@ -175,20 +177,42 @@ func (c *code) survey(p *process) {
 	if c.entries != nil {
 		return
 	}
-	info, packages := p.target.BinInfo(), map[string]bool{}
-	for _, pkg := range info.ListPackagesBuildInfo(true) {
-		for file := range pkg.Files {
-			packages[pkg.ImportPath] = packages[pkg.ImportPath] || c.own[file]
+	info, seen := p.target.BinInfo(), map[*proc.Function]bool{}
+	for file, text := range c.own {
+		lines := make([]int, bytes.Count(text, []byte{'\n'})+1)
+		for i := range lines {
+			lines[i] = i + 1
+		}
+		for _, pcs := range info.AllPCsForFileLines(file, lines) {
+			for _, pc := range pcs {
+				if fn := info.PCToFunc(pc); fn != nil && !seen[fn] {
+					seen[fn] = true
+					c.add(p, fn)
+				}
+			}
 		}
 	}
-	for i := range info.Functions {
-		fn := &info.Functions[i]
-		if fn.Entry == 0 || !packages[fn.CompilationUnitName()] || isWrapper(fn) {
-			continue
-		}
-		if l := p.locationOf(fn.Entry); c.isOwn(&l) {
-			pcs := statementsOf(p, fn)
-			c.statements, c.entries = append(c.statements, pcs...), append(c.entries, pcs[:min(len(pcs), 1)]...)
+}
+
+func (c *code) add(p *process, fn *proc.Function) {
+	if l := p.locationOf(fn.Entry); c.isOwn(&l) && !isWrapper(fn) {
+		pcs := statementsOf(p, fn)
+		c.statements, c.entries = append(c.statements, pcs...), append(c.entries, pcs[:min(len(pcs), 1)]...)
+	}
+}
+
+// qualify gives a place such as server.go:40 the full path of the one own file
+// that it can mean, where Delve would also think of net/http's.
+func (c *code) qualify(where string) string {
+	file, line, _ := strings.Cut(where, ":")
+	var matches []string
+	for own := range c.own {
+		if strings.HasSuffix(own, "/"+file) {
+			matches = append(matches, own)
 		}
 	}
+	if _, err := strconv.Atoi(line); err != nil || len(matches) != 1 {
+		return where
+	}
+	return matches[0] + ":" + line
 }

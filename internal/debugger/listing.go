@@ -46,6 +46,13 @@ func joined[T any](items []T, word func(T) string) string {
 
 func threadName(id int) string { return fmt.Sprint("thread ", id) }
 
+func nameOf(t *tdi.Thread) string {
+	if t.ID == 1 && t.Name == "" {
+		return "main"
+	}
+	return report.Plain(t.Name)
+}
+
 func line(l *proc.Location) string {
 	return report.Plain(fmt.Sprintf("%s:%d", path.Base(l.File), l.Line))
 }
@@ -56,7 +63,13 @@ func (s *Session) whereabouts(t *tdi.Thread) string {
 	if len(frames) == 0 || frames[0].Call.Fn == nil {
 		return "-"
 	}
-	return line(&frames[0].Call) + " in " + report.Plain(frames[0].Call.Fn.Name)
+	l := frames[0].Call
+	if l.PC == l.Fn.Entry && !s.code.isOwn(&l) {
+		if own, found := s.destination(t.Goroutine); found {
+			l = own
+		}
+	}
+	return line(&l) + " in " + report.Plain(l.Fn.Name)
 }
 
 func (s *Session) stateOf(t *tdi.Thread) string {
@@ -68,19 +81,17 @@ func (s *Session) stateOf(t *tdi.Thread) string {
 
 func (s *Session) listThreads() error {
 	const heading = "  ID\tNAME\tSTATE\tPARENT\tPLACE\tHOLDS\tWAITS"
+	names := s.findNames()
 	return table(s, (*tdi.Process).Threads, heading, "No thread is left.", func(t tdi.Thread) string {
-		mark, parent, name := " ", "-", cmp.Or(report.Plain(t.Name), "-")
+		mark, parent, name := " ", "-", cmp.Or(nameOf(&t), "-")
 		if t.State == tdi.Running {
 			mark = "*"
 		}
 		if t.Parent != 0 {
 			parent = fmt.Sprint(t.Parent)
 		}
-		if t.ID == 1 && t.Name == "" {
-			name = "main"
-		}
-		holds := joined(t.Holds, func(h tdi.Hold) string { return h.String() + forReading(h) })
-		return fmt.Sprintf("%s %d\t%s\t%s\t%s\t%s\t%s\t%s", mark, t.ID, name, s.stateOf(&t), parent, s.whereabouts(&t), holds, cmp.Or(t.Waiting, "-"))
+		holds := joined(t.Holds, func(h tdi.Hold) string { return names.of(h.Object) + forReading(h) })
+		return fmt.Sprintf("%s %d\t%s\t%s\t%s\t%s\t%s\t%s", mark, t.ID, name, s.stateOf(&t), parent, s.whereabouts(&t), holds, cmp.Or(names.waiting(&t), "-"))
 	})
 }
 
@@ -92,9 +103,10 @@ func forReading(h tdi.Hold) string {
 }
 
 func (s *Session) listMutexes() error {
+	names := s.findNames()
 	return table(s, (*tdi.Process).Mutexes, "MUTEX\tHELD BY\tWAITERS", "No mutex is held or waited for.", func(m tdi.Mutex) string {
 		holders := joined(m.Holders, func(h tdi.Hold) string { return threadName(h.Thread) + forReading(h) + s.takenAt(h) })
-		return fmt.Sprintf("%v\t%s\t%s", m.Object, holders, joined(m.Waiters, threadName))
+		return fmt.Sprintf("%v\t%s\t%s", names.of(m.Object), holders, joined(m.Waiters, threadName))
 	})
 }
 
@@ -110,13 +122,15 @@ func (s *Session) takenAt(h tdi.Hold) string {
 }
 
 func (s *Session) listConds() error {
+	names := s.findNames()
 	return table(s, (*tdi.Process).Conds, "CONDITION\tWAITERS", "No condition variable is waited on.", func(c tdi.Cond) string {
-		return fmt.Sprintf("%v\t%s", c.Object, joined(c.Waiters, threadName))
+		return fmt.Sprintf("%v\t%s", names.of(c.Object), joined(c.Waiters, threadName))
 	})
 }
 
 func (s *Session) listChans() error {
+	names := s.findNames()
 	return table(s, (*tdi.Process).Chans, "CHANNEL\tFILLED\tSENDERS\tRECEIVERS", "No channel is waited on.", func(c tdi.Chan) string {
-		return fmt.Sprintf("%v\t%d of %d\t%s\t%s", c.Object, c.Len, c.Cap, joined(c.Senders, threadName), joined(c.Receivers, threadName))
+		return fmt.Sprintf("%v\t%d of %d\t%s\t%s", names.of(c.Object), c.Len, c.Cap, joined(c.Senders, threadName), joined(c.Receivers, threadName))
 	})
 }

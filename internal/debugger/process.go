@@ -11,6 +11,7 @@ import (
 	"net/rpc"
 	"net/rpc/jsonrpc"
 	"os"
+	"path/filepath"
 	"runtime"
 	"strconv"
 	"strings"
@@ -25,6 +26,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/btdbg/btdbg/internal/control"
+	"github.com/btdbg/btdbg/internal/doctor"
 	"github.com/btdbg/btdbg/internal/launch"
 	"github.com/btdbg/btdbg/internal/remote"
 	"github.com/btdbg/btdbg/tdi"
@@ -78,6 +80,9 @@ func (s *Session) start(t *timeline, r role) (_ *process, err error) {
 	settings := launch.Settings{Options: map[string]string{}, Record: p.journal}
 	maps.Copy(settings.Options, s.target.header.Options)
 	settings.Options[control.OptionAgent] = control.AgentWaits
+	if args := s.target.header.Args; len(args) > 0 {
+		settings.Options[control.OptionName] = filepath.Base(args[0])
+	}
 	command := launch.Command{Args: s.target.header.Args, Env: s.target.header.Env}
 	if r == live {
 		command, t.tail = s.target.command, p.journal
@@ -198,9 +203,7 @@ func explainAttach(err error) error {
 	if text := err.Error(); !errors.Is(err, os.ErrPermission) && !strings.Contains(text, "not permitted") && !strings.Contains(text, "ptrace") {
 		return fmt.Errorf("cannot debug the program: %w", err)
 	}
-	return fmt.Errorf(`the debugger needs ptrace, which is forbidden here (%w).
-To allow it: sudo sysctl kernel.yama.ptrace_scope=1
-In a container: docker run --cap-add=SYS_PTRACE --security-opt seccomp=unconfined`, err)
+	return fmt.Errorf("the debugger needs ptrace, which is forbidden here (%w); %s", err, doctor.PtraceAdvice())
 }
 
 // kill ends the process and its children, before Delve could let it run on.

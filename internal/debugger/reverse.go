@@ -3,6 +3,7 @@ package debugger
 import (
 	"go/constant"
 	"slices"
+	"strings"
 
 	"github.com/go-delve/delve/pkg/proc"
 	"github.com/go-delve/delve/service/api"
@@ -49,7 +50,7 @@ func (s *Session) rewind() error {
 func (s *Session) announce(h hit, found bool) {
 	switch {
 	case !found:
-		s.say("This is the start of the run.")
+		s.say("This is the start of the run, before any package is initialised.")
 	case h.breakpoint != 0:
 		s.last.breakpoint = s.current.delve.FindBreakpoint(h.breakpoint)
 		s.last.info = s.breakpointInfo(s.last.breakpoint)
@@ -113,6 +114,9 @@ func acceptBreakpoint(p *process, h *hit, sites map[uint64]*proc.LogicalBreakpoi
 // stepBack is rev next, rev step or rev stepout. Each goes to the last place where
 // the selected thread began a line: in this call, in any own code, or in the caller.
 func (s *Session) stepBack(command string) error {
+	if command == api.ReverseNextInstruction {
+		return s.stepInstructionBack()
+	}
 	t, err := s.selected()
 	if err != nil {
 		return err
@@ -123,6 +127,11 @@ func (s *Session) stepBack(command string) error {
 		return err
 	}
 	atStart := len(frames) > 0 && frames[0].Current.Fn != nil && frames[0].Current.PC <= frames[0].Current.Fn.PrologueEndPC()
+	if len(frames) > 0 && frames[0].Current.Fn != nil && outerName(frames[0].Current.Fn) != frames[0].Current.Fn.Name {
+		name := outerName(frames[0].Current.Fn)
+		outer := slices.IndexFunc(frames, func(f frame) bool { return f.Current.Fn != nil && f.Current.Fn.Name == name })
+		frames, atStart = frames[max(outer, 0):], false
+	}
 	if len(frames) > 0 && (command == api.ReverseStepOut || atStart) {
 		frames = slices.DeleteFunc(frames[1:], func(f frame) bool { return isMachinery(&f.Call) || isWrapper(f.Current.Fn) })
 	}
@@ -151,11 +160,14 @@ func (s *Session) searchLine(thread int, f *frame, anywhere bool) (hit, bool, er
 	}
 	p, starts := s.current, map[uint64]bool{}
 	q := &quest{turns: s.timeline.turns(thread, p.at.tick), pick: lastLine}
-	var depth uint64
+	var call loopingCall
 	if f != nil {
-		q.addresses, depth = statementsOf(p, f.Current.Fn), f.site().depth
-		for _, start := range q.addresses[:min(len(q.addresses), 1)] {
-			starts[start] = true
+		call = p.callOf(f)
+		for _, fn := range call.parts {
+			pcs := statementsOf(p, fn)
+			if q.addresses = append(q.addresses, pcs...); len(pcs) > 0 {
+				starts[pcs[0]] = true
+			}
 		}
 	}
 	if anywhere {
@@ -167,9 +179,54 @@ func (s *Session) searchLine(thread int, f *frame, anywhere bool) (hit, bool, er
 	}
 	q.accept = func(p *process, h *hit) bool {
 		h.line, h.starts = p.lineOf(h.pc), starts[h.pc]
-		return anywhere || h.depth == depth
+		return anywhere || call.has(p, h)
 	}
 	return s.search(q)
+}
+
+// loopingCall is a call of a function. The compiler makes each of its loops over an
+// iterator a function too, and to the user those are part of the call.
+type loopingCall struct {
+	name  string
+	depth uint64
+	parts []*proc.Function
+}
+
+func outerName(fn *proc.Function) string {
+	name, _, _ := strings.Cut(fn.Name, "-range")
+	return name
+}
+
+func (p *process) callOf(f *frame) loopingCall {
+	call := loopingCall{name: outerName(f.Current.Fn), depth: f.site().depth}
+	if call.name != f.Current.Fn.Name {
+		call.depth = p.depthOf(call.name)
+	}
+	functions := p.target.BinInfo().Functions
+	for i := range functions {
+		if fn := &functions[i]; fn.Entry != 0 && strings.HasPrefix(fn.Name, call.name) && outerName(fn) == call.name {
+			call.parts = append(call.parts, fn)
+		}
+	}
+	return call
+}
+
+// depthOf finds the selected goroutine's innermost call of a function.
+func (p *process) depthOf(function string) uint64 {
+	frames, _ := p.delve.Stacktrace(-1, lookahead, 0) // without them, there is no such call
+	for _, f := range frames {
+		if f.Current.Fn != nil && f.Current.Fn.Name == function {
+			return (&frame{Stackframe: f}).site().depth
+		}
+	}
+	return 0
+}
+
+func (c loopingCall) has(p *process, h *hit) bool {
+	if fn := p.target.BinInfo().PCToFunc(h.pc); fn.Name != c.name {
+		return p.depthOf(c.name) == c.depth
+	}
+	return h.depth == c.depth
 }
 
 // lastLine returns the last hit that is on another line than the one before it in

@@ -207,6 +207,9 @@ func (s *Session) show(p *process) {
 	s.sendWatches(p)
 	s.report(p, true)
 	p.selectCurrent()
+	if mains := p.target.BinInfo().LookupFunc()["main.main"]; p.at.equal(beginning) && len(mains) > 0 && !s.internals {
+		s.last.line = new(api.ConvertLocation(p.locationOf(mains[0].Entry)))
+	}
 }
 
 // report turns the user's watches and catches on or off in a process.

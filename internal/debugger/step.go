@@ -55,8 +55,10 @@ func (s *Session) step(command string) error {
 		if err = st.surface(); err == nil && !st.over {
 			err = st.run(command)
 		}
-	} else {
-		err = st.line(command)
+	} else if p.at.equal(beginning) && !s.internals {
+		err = st.enterMain()
+	} else if err = st.line(command); err == nil && !st.over && !s.internals {
+		err = st.leaveMachinery()
 	}
 	if !p.gone {
 		remote.Set(p.agent, &p.orders.Only, 0)
@@ -73,6 +75,25 @@ func (s *Session) step(command string) error {
 	return s.explain()
 }
 
+func (st *stepper) enterMain() error {
+	entry, err := proc.FindFunctionLocation(st.current.target, "main.main", 0)
+	if err != nil {
+		return err
+	}
+	return st.runUntil(entry, func(site) bool { return true })
+}
+
+// leaveMachinery takes a thread whose function has returned on to its end, or to
+// the next own function that it is given.
+func (st *stepper) leaveMachinery() error {
+	frames, err := st.frames(st.current, -1, lookahead, 0)
+	if err != nil || slices.ContainsFunc(frames, func(f frame) bool { return !isMachinery(&f.Call) && !isWrapper(f.Call.Fn) }) {
+		return err
+	}
+	st.code.survey(st.current)
+	return st.runUntil(st.code.entries, func(site) bool { return true })
+}
+
 // afterExit goes on from a thread's end to the thread that runs next.
 func (s *Session) afterExit() error {
 	s.explainEvent()
@@ -83,7 +104,11 @@ func (s *Session) afterExit() error {
 	if s.caught = caught; !s.current.gone {
 		s.report(s.current, true)
 	}
-	return err
+	if err != nil || s.last.causes&control.CauseSwitch == 0 {
+		return err
+	}
+	s.last = arrival{}
+	return s.enterOwnCode(s.current.agent.CurrentID())
 }
 
 func (st *stepper) top() (frame, error) {

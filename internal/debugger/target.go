@@ -1,9 +1,13 @@
 package debugger
 
 import (
+	"cmp"
 	"fmt"
 	"io"
+	"maps"
 	"os"
+	"slices"
+	"strings"
 
 	"github.com/btdbg/btdbg/internal/build"
 	"github.com/btdbg/btdbg/internal/control"
@@ -32,6 +36,20 @@ func Live(program *build.Program, header replay.Header, command launch.Command) 
 		header: header, executable: program.File, image: program.Executable(), sources: program.Sources,
 		close: program.Close, command: command,
 	}
+}
+
+// Place gives a live run a folder, unless that is "", and more environment.
+func (t *Target) Place(dir string, env map[string]string) {
+	if t.trace != nil {
+		return
+	}
+	c := &t.command
+	c.Dir = cmp.Or(dir, c.Dir)
+	for _, name := range slices.Sorted(maps.Keys(env)) {
+		c.Env = slices.DeleteFunc(slices.Clone(c.Env), func(entry string) bool { return strings.HasPrefix(entry, name+"=") })
+		c.Env = append(c.Env, name+"="+env[name])
+	}
+	t.header.Dir, t.header.Env = cmp.Or(c.Dir, t.header.Dir), c.Env
 }
 
 // Recorded returns the target that replays a trace.

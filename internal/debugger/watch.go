@@ -29,38 +29,49 @@ func (w *watch) hit() *api.Breakpoint {
 	return &shown
 }
 
-func (s *Session) addWatch(scope api.EvalScope, expression string, kind api.WatchType) (*api.Breakpoint, error) {
+// watchable finds the memory of an expression, which the user knows by a name.
+func (s *Session) watchable(scope api.EvalScope, expression, name string) (memory control.Watch, address uint64, err error) {
 	p := s.current
 	if p.gone {
-		return nil, errOver
+		return memory, 0, errOver
 	}
-	scope = s.scope(scope)
-	v, err := p.delve.EvalVariableInScope(scope.GoroutineID, scope.Frame, scope.DeferredCall, expression, proc.LoadConfig{})
+	v, err := inMain(s, scope, expression, func(expression string) (*proc.Variable, error) {
+		return p.delve.EvalVariableInScope(scope.GoroutineID, s.scope(scope).Frame, scope.DeferredCall, expression, proc.LoadConfig{})
+	})
 	switch {
 	case err != nil:
-		return nil, err
+		return memory, 0, err
 	case v.Addr == 0 || v.Flags&proc.VariableFakeAddress != 0 || v.DwarfType == nil:
-		return nil, fmt.Errorf("%s is not in memory, so it cannot be watched", expression)
+		return memory, 0, fmt.Errorf("%s is not in memory, so it cannot be watched", name)
 	case v.DwarfType.Size() <= 0 || v.DwarfType.Size() > control.MaxWatchSize:
-		return nil, fmt.Errorf("%s has %d bytes, and a watch covers from 1 to %d; watch a field or an element", expression, v.DwarfType.Size(), control.MaxWatchSize)
-	case len(s.watches) == control.MaxWatches:
+		return memory, 0, fmt.Errorf("%s has %d bytes, and a watch covers from 1 to %d; watch a field or an element", name, v.DwarfType.Size(), control.MaxWatchSize)
+	}
+	memory.Size = uint64(v.DwarfType.Size())
+	if err := p.identify(&memory, v.Addr); err != nil {
+		return memory, 0, fmt.Errorf("%s %w", name, err)
+	}
+	return memory, v.Addr, nil
+}
+
+func (s *Session) addWatch(scope api.EvalScope, expression, name string, kind api.WatchType) (*api.Breakpoint, error) {
+	memory, address, err := s.watchable(scope, expression, name)
+	if err != nil {
+		return nil, err
+	} else if len(s.watches) == control.MaxWatches {
 		return nil, fmt.Errorf("there are %d watchpoints already, which is the limit", control.MaxWatches)
 	}
-	w := &watch{memory: control.Watch{Size: uint64(v.DwarfType.Size())}}
+	w := &watch{memory: memory}
 	if kind&api.WatchRead != 0 {
 		w.memory.Reads = 1
 	}
 	if kind&api.WatchWrite != 0 {
 		w.memory.Writes = 1
 	}
-	if err := p.identify(&w.memory, v.Addr); err != nil {
-		return nil, fmt.Errorf("%s %w", expression, err)
-	}
 	for slices.ContainsFunc(s.watches, func(old *watch) bool { return old.slot == w.slot }) {
 		w.slot++
 	}
 	s.lastID++
-	w.Breakpoint = api.Breakpoint{ID: s.lastID, Name: expression, WatchExpr: expression, WatchType: kind, Addr: v.Addr, Addrs: []uint64{v.Addr}}
+	w.Breakpoint = api.Breakpoint{ID: s.lastID, Name: name, WatchExpr: name, WatchType: kind, Addr: address, Addrs: []uint64{address}}
 	s.watches = append(s.watches, w)
 	s.rewatch()
 	return &w.Breakpoint, nil

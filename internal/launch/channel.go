@@ -43,6 +43,9 @@ type Recorder interface {
 // flushEvery, with the kernel's own marks, bounds what a killed recording loses.
 const flushEvery = 25 * time.Millisecond
 
+// agentSwitch is the environment variable that starts the interface of package tdi.
+const agentSwitch = "BTDBG_TDI"
+
 // Result is how a run ended.
 type Result struct {
 	event.Outcome
@@ -81,6 +84,9 @@ func Open(s Settings) (*Channel, error) {
 	fits := c.Segment.SetOption(control.OptionRecord, flag(s.Record != nil)) && c.Segment.SetOption(control.OptionReplay, flag(s.Replay != nil))
 	for name, value := range s.Options {
 		fits = fits && c.Segment.SetOption(name, value)
+	}
+	if os.Getenv(agentSwitch) == "1" && s.Options[control.OptionAgent] == "" {
+		fits = fits && c.Segment.SetOption(control.OptionAgent, control.AgentRuns)
 	}
 	if !fits {
 		c.release()
