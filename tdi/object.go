@@ -63,10 +63,15 @@ func (p *Process) object(address uint64, names map[uint64]string) Object {
 
 func (p *Process) libraryName(address uint64) string {
 	stamps := p.program.stamps
-	if stamps.Size == 0 || p.word(address+p.offsets[libraryObject+".stamp"])-stamps.Value >= stamps.Size {
+	if stamps.Size == 0 {
 		return ""
+	} else if p.agent.Peek(address+p.offsets[libraryObject+".stamp"]) == stamps.Value {
+		return p.text(address + p.offsets[libraryObject+".name"])
 	}
-	return p.text(address + p.offsets[libraryObject+".name"])
+	if thread := address - p.offsets[libraryThread+".joiners"]; p.agent.Peek(thread+p.offsets[libraryThread+".stamp"]) == stamps.Value+1 {
+		return fmt.Sprint("thread ", p.word(p.word(thread+p.offsets[libraryThread+".core"])+p.agent.Fixed.Thread.ID))
+	}
+	return ""
 }
 
 func (p *Process) holds() (holds []Hold) {

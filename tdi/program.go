@@ -34,13 +34,14 @@ var (
 
 const (
 	libraryObject = "github.com/btdbg/btdbg/bthreads.object"
+	libraryThread = "github.com/btdbg/btdbg/bthreads.Thread"
 	libraryStamps = "github.com/btdbg/btdbg/internal/bridge.Stamps"
 )
 
 // Program is an executable that btdbg built. It is safe for concurrent use.
 type Program struct {
 	agents  []uint64   // a program that imports bthreads has two kernels, and starts one
-	stamps  elf.Symbol // the library's objects point into this
+	stamps  elf.Symbol // the library's objects point to its first byte, and its threads to the second
 	names   *symbols.Table
 	offsets func() (map[string]uint64, error) // by type and field
 }
@@ -73,7 +74,7 @@ func readOffsets(file *elf.File) (map[string]uint64, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the program has no debug information: %w", err)
 	}
-	wanted := map[string]bool{"runtime.g": true, "runtime.gobuf": true, "runtime.sudog": true, "runtime.hchan": true, libraryObject: true}
+	wanted := map[string]bool{"runtime.g": true, "runtime.gobuf": true, "runtime.sudog": true, "runtime.hchan": true, libraryObject: true, libraryThread: true}
 	offsets := map[string]uint64{}
 	var owner string
 	for r := data.Reader(); ; {

@@ -119,47 +119,72 @@ func (d *detour) clock() (wall, monotonic int64) {
 // take uses up the input that fits wanted, or returns nil. That is the running
 // thread's next one or, where the threads have changed roles, the next of all.
 func (d *detour) take(wanted *event.Event) *input {
-	thread := d.p.Kernel.Current().ID
 	for d.first < len(d.inputs) && d.inputs[d.first].used {
 		d.first++
 	}
-	var next, own, twin *input
-	overtakes := false
-	for i := d.first; i < len(d.inputs) && own == nil; i++ {
-		in := &d.inputs[i]
-		e := &in.events[0]
-		if in.used || e.Kind == event.Ready {
-			continue
-		}
-		if next == nil {
-			next = in
-		}
-		switch {
-		case e.Thread == thread:
-			own = in
-		case twin == nil && in.fits(wanted) && !overtakes:
-			twin = in
-		case e.Kind == event.Call && e.A == systable.Close && sameFirstNumber(e, wanted):
-			twin = nil // the same number now means another file
-		default:
-			overtakes = overtakes || in.writes
-		}
-	}
+	own, passed := d.nextOwn()
 	switch {
-	case own != nil && own.fits(wanted) && twin != nil:
-		// Two threads read one stream, and get its data in its order.
-		own.events[0].Thread, own = twin.events[0].Thread, twin
-	case own != nil && own.fits(wanted) && (!overtakes || len(own.events) == 1):
-	case next != nil && next.fits(wanted):
-		own = next
+	case own != nil && own.fits(wanted) && d.mayOvertake(own, passed):
+	case len(passed) > 0 && passed[0].fits(wanted):
+		own = passed[0]
 	default:
 		return nil
 	}
-	if d.wroteOthers && len(own.events) > 1 {
+	if d.wroteOthers && own.hasData() {
 		return nil
 	}
 	own.used = true
 	return own
+}
+
+// nextOwn returns the running thread's next input, if it has one, and those of
+// other threads that came before.
+func (d *detour) nextOwn() (own *input, passed []*input) {
+	for i := d.first; i < len(d.inputs); i++ {
+		switch in := &d.inputs[i]; {
+		case in.used || in.events[0].Kind == event.Ready:
+		case in.events[0].Thread == d.p.Kernel.Current().ID:
+			return in, passed
+		default:
+			passed = append(passed, in)
+		}
+	}
+	return nil, passed
+}
+
+// mayOvertake reports whether an input holds ahead of others. Threads that read one
+// stream get its data in its order, so their results move up by one.
+func (d *detour) mayOvertake(own *input, passed []*input) bool {
+	call := &own.events[0]
+	var stream []*input
+	hasData, afterWrite := own.hasData(), false
+	for _, in := range passed {
+		e := &in.events[0]
+		same := call.Kind == event.Call && e.Kind == event.Call && sameFirstNumber(e, call)
+		switch {
+		case same && e.A == systable.Close:
+			stream = nil // the same number then means another file
+		case in.writes:
+			afterWrite = true
+		case same && in.fits(call):
+			stream, hasData = append(stream, in), hasData || in.hasData()
+		}
+	}
+	if afterWrite && hasData {
+		return false // the data may be an answer to that write
+	}
+	d.wroteOthers = d.wroteOthers || afterWrite && own.writes
+	for i := len(stream) - 1; i >= 0 && hasData; i-- {
+		stream[i].swapResult(own)
+	}
+	return true
+}
+
+func (in *input) hasData() bool { return len(in.events) > 1 }
+
+func (in *input) swapResult(other *input) {
+	in.events, other.events = other.events, in.events
+	in.events[0].Thread, other.events[0].Thread = other.events[0].Thread, in.events[0].Thread
 }
 
 func sameFirstNumber(a, b *event.Event) bool {

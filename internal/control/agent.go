@@ -49,6 +49,9 @@ type ThreadLayout struct {
 	Wait, State                                  uint64 // a byte each
 }
 
+// StateEnded follows the states of a live thread: ready, running and blocked.
+const StateEnded = 3
+
 // Hold is a lock that a thread took and nobody has released.
 type Hold struct {
 	Lock, Thread, Shared uint64

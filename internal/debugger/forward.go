@@ -215,5 +215,9 @@ func (s *Session) when() string {
 	if s.current.gone {
 		return fmt.Sprintf("tick %d, the end", s.current.at.tick)
 	}
-	return fmt.Sprintf("tick %d, thread %d", s.current.at.tick, s.current.agent.CurrentID())
+	id := s.current.agent.CurrentID()
+	if s.current.agent.CurrentHasEnded() {
+		return fmt.Sprintf("tick %d, after the end of thread %d", s.current.at.tick, id)
+	}
+	return fmt.Sprintf("tick %d, thread %d", s.current.at.tick, id)
 }

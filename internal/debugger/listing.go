@@ -64,9 +64,11 @@ func (s *Session) whereabouts(t *tdi.Thread) string {
 		return "-"
 	}
 	l := frames[0].Call
-	if l.PC == l.Fn.Entry && !s.code.isOwn(&l) {
+	if (l.PC == l.Fn.Entry || l.Fn.Name == "runtime.goexit") && !s.code.isOwn(&l) {
 		if own, found := s.destination(t.Goroutine); found {
 			l = own
+		} else if isMachinery(&l) {
+			return "not begun"
 		}
 	}
 	return line(&l) + " in " + report.Plain(l.Fn.Name)

@@ -10,7 +10,6 @@ import (
 	"github.com/go-delve/delve/pkg/proc"
 	"github.com/go-delve/delve/service/api"
 
-	"github.com/btdbg/btdbg/internal/remote"
 	"github.com/btdbg/btdbg/tdi"
 )
 
@@ -110,11 +109,9 @@ func (s *Session) destination(goroutine int64) (proc.Location, bool) {
 	if err != nil || len(closure.Children) == 0 || closure.Children[0].Addr == 0 {
 		return proc.Location{}, false
 	}
-	// A word that is no pointer must not count as a failure of the memory.
-	defer func() { _ = p.agent.Err() }()
-	for _, word := range remote.Load[[3]uint64](p.agent, closure.Children[0].Addr+8) {
-		entry := remote.Load[uint64](p.agent, word)
-		if l := p.locationOf(entry); p.agent.Err() == nil && l.Fn != nil && l.Fn.Entry == entry && s.code.isOwn(&l) {
+	for _, offset := range [...]uint64{8, 16} {
+		entry := p.agent.Peek(p.agent.Peek(closure.Children[0].Addr + offset))
+		if l := p.locationOf(entry); l.Fn != nil && l.Fn.Entry == entry && s.code.isOwn(&l) {
 			return l, true
 		}
 	}

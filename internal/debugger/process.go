@@ -51,6 +51,7 @@ type process struct {
 	journal  *journal
 	relays   []*relay
 	stopFeed func()
+	lifeline []int // see tether
 
 	at        position
 	result    *launch.Result // once the run is over
@@ -137,8 +138,29 @@ func (p *process) spawn(s *Session, t *timeline, r role, c launch.Command) (err 
 			Sys: &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true},
 		})
 	}
-	<-done
-	return err
+	if <-done; err != nil {
+		return err
+	}
+	return p.tether()
+}
+
+// tether has Linux kill the process's group when btdbg dies, which Pdeathsig does
+// not do for the program's own children. Closing either end of a pipe signals the
+// owner of the other, and F_SETSIG chooses the signal.
+func (p *process) tether() error {
+	ends := make([]int, 2)
+	if err := unix.Pipe2(ends, unix.O_CLOEXEC); err != nil {
+		return err
+	}
+	p.lifeline = ends
+	for _, end := range ends {
+		for _, setting := range [...][2]int{{unix.F_SETOWN, -p.pid}, {unix.F_SETSIG, int(unix.SIGKILL)}, {unix.F_SETFL, unix.O_ASYNC}} {
+			if _, err := unix.FcntlInt(uintptr(end), setting[0], setting[1]); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 // forker runs functions on a thread that lasts as long as btdbg, since Pdeathsig
@@ -235,8 +257,11 @@ func (p *process) kill() {
 	if p.link != nil {
 		p.link.Close()
 	}
+	for _, end := range p.lifeline {
+		unix.Close(end)
+	}
 	p.memory.Close()
-	p.pid, p.gone, p.delve, p.channel = 0, true, nil, nil
+	p.pid, p.gone, p.delve, p.channel, p.lifeline = 0, true, nil, nil, nil
 }
 
 func reap(id int) {

@@ -194,6 +194,9 @@ func (s *Session) show(p *process) {
 	}
 	for id, bp := range s.breakpoints {
 		enabled := bp.Enabled()
+		if p.at.equal(beginning) {
+			bp.HitCount, bp.TotalHitCount = map[int64]uint64{}, 0
+		}
 		_ = p.group.SetBreakpointEnabled(bp, false) // only to clear its flag: p does not have it
 		for i := range bp.Set.PidAddrs {
 			bp.Set.PidAddrs[i].Pid = p.pid

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/bits"
+	"path"
 	"slices"
 
 	"github.com/go-delve/delve/pkg/proc"
@@ -199,7 +200,7 @@ func (s *Session) explainWatch() error {
 	change := hit{at: position{tick: p.at.tick - 1}, until: p.at}
 	if err := cmp.Or(s.replayable(), s.settle()); err == nil {
 		if _, l, err := s.findWrite(change, nil); err == nil && l.File != "" {
-			s.say("Thread %d has written %s, at %s:%d, and stops at its next point.", thread, w.WatchExpr, l.File, l.Line)
+			s.say("Thread %d has written %s, at %s:%d, and stops at its next point.", thread, w.WatchExpr, path.Base(l.File), l.Line)
 			return nil
 		}
 	}

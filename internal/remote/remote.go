@@ -76,7 +76,13 @@ func Load[T any](a *Agent, address uint64) (value T) {
 	return value
 }
 
-// Store writes such a value.
+// Peek reads a word that may not be there, in which case it gives 0 and no failure.
+func (a *Agent) Peek(address uint64) uint64 {
+	probe := Agent{memory: a.memory}
+	return Load[uint64](&probe, address)
+}
+
+// Store writes a value that holds no pointers.
 func Store[T any](a *Agent, address uint64, value T) {
 	if a.err != nil {
 		return
@@ -143,6 +149,11 @@ func (a *Agent) Current() uint64 {
 
 // CurrentID returns the ID of that thread.
 func (a *Agent) CurrentID() int { return Load[int](a, a.Current()+a.Fixed.Thread.ID) }
+
+// CurrentHasEnded reports whether that thread has.
+func (a *Agent) CurrentHasEnded() bool {
+	return Load[uint8](a, a.Current()+a.Fixed.Thread.State) == control.StateEnded
+}
 
 // AgentOf returns the agent behind a *tdi.Process. Package tdi sets it, so that
 // it need not export the agent.

@@ -7,7 +7,8 @@ import "os"
 var scenes = map[string]func(){
 	"walk": walk, "writers": writers, "waiting": waiting, "race": race, "loop": loop,
 	"effects": effects, "timer": timer, "spin": spin, "crash": crash, "signal": signalled,
-	"child": child, "readers": readers, "branch": branch, "ranging": ranging,
+	"child": child, "readers": readers, "branch": branch, "ranging": ranging, "sharers": sharers,
+	"understudy": understudy,
 }
 
 func main() {

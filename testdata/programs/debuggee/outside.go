@@ -22,13 +22,13 @@ func effects() {
 }
 
 func timer() {
-	start, alarm := time.Now(), time.After(time.Second)
+	start, alarm := time.Now(), time.After(2*time.Second)
 	pause() // @timer
 	select {
 	case <-alarm:
 		fmt.Println("rang")
 	default:
-		fmt.Println("silent", time.Since(start) < time.Second)
+		fmt.Println("silent", time.Since(start) < 2*time.Second)
 	}
 }
 
@@ -47,6 +47,7 @@ func crash() {
 
 func signalled() {
 	signals := make(chan os.Signal, 1)
+	pause()
 	signal.Notify(signals, syscall.SIGUSR1)
 	syscall.Kill(os.Getpid(), syscall.SIGUSR1)
 	fmt.Println("got", <-signals)
@@ -69,6 +70,21 @@ func readers() {
 		})
 	}
 	wg.Wait() // @readers
+}
+
+// sharers has two threads read one stream: two bytes, and then one.
+func sharers() {
+	var wg sync.WaitGroup
+	for _, count := range []int{2, 1} {
+		wg.Go(func() {
+			for range count {
+				var b [1]byte
+				syscall.Read(0, b[:])
+				fmt.Printf("%d:%c\n", count, b[0])
+			}
+		})
+	}
+	wg.Wait() // @sharers
 }
 
 // branch reads a file only if its second thread runs first.

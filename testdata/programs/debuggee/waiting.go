@@ -2,8 +2,10 @@ package main
 
 import (
 	"fmt"
+	"os"
 	"runtime"
 	"sync"
+	"syscall"
 )
 
 var (
@@ -33,6 +35,7 @@ func waiting() {
 	runtime.Gosched()
 	reached.Go(func() { fmt.Println("seven") }) // 7, which is ready
 	pause()                                     // @waiting
+	fmt.Println("one")
 	door.Unlock()
 	bell.Signal()
 	<-full
@@ -41,4 +44,18 @@ func waiting() {
 	fmt.Println("all done")
 }
 
-func pause() {}
+// understudy can stand in for thread 7.
+func understudy() {
+	fmt.Println("understudy")
+	reached.Done()
+}
+
+// pause stops the process, if it has a second argument.
+func pause() {
+	if len(os.Args) > 2 {
+		fmt.Println(os.Getpid())
+		runtime.LockOSThread()
+		syscall.Tgkill(os.Getpid(), syscall.Gettid(), syscall.SIGSTOP)
+		runtime.UnlockOSThread()
+	}
+}

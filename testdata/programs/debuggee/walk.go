@@ -37,7 +37,7 @@ func worker(id int, results chan<- int) {
 		seen := add(value) // @call
 		results <- seen    // @send
 	}
-	results <- sum
+	results <- sum // @worked
 }
 
 // walk has loops, calls, recursion and three threads.
