@@ -57,6 +57,7 @@ A trace holds the environment and all data that was read, so treat it as a secre
 		rememberLatest(*path)
 
 		run := foreground(program, programArgs)
+		run.RecordChildren = true
 		recording.Begin(kernel.header(program, target, run), program.Executable(), program.Sources)
 		result, err := launch.Run(run, launch.Settings{Options: kernel.options(), Record: recording, Warn: warn})
 		closeErr := recording.Close()

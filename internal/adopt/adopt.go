@@ -49,6 +49,7 @@ type Process struct {
 	poller
 	descriptors
 	cDescriptors
+	relays
 	mappings
 	signals
 	deaths

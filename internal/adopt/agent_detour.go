@@ -71,9 +71,10 @@ func newDetour(p *Process, rest event.Source) *detour {
 	return d
 }
 
-// computed reports whether the program has the value of such an input itself.
+// computed reports whether the program has the value of such an input itself, or
+// needs none.
 func computed(topic event.Topic) bool {
-	return topic == event.TopicOutput || topic == event.TopicWeak || topic == event.TopicFreeDescriptor
+	return topic == event.TopicOutput || topic == event.TopicWeak || topic == event.TopicFreeDescriptor || topic == event.TopicChildOutput
 }
 
 func (d *detour) toConsole(call *event.Event) bool {

@@ -44,13 +44,6 @@ func (d *descriptors) descriptor(fd int) *descriptor {
 	return &d.known[fd]
 }
 
-func (h hooks) Inherited(fd int) {
-	d := h.descriptor(fd)
-	if d.inherited = true; d.console != 0 {
-		h.Kernel.Warn("a child process shares standard output or error, and a replay will not show what it writes there")
-	}
-}
-
 // track follows a successful call's effect on descriptors.
 func (p *Process) track(r *systable.Request, result int) {
 	p.aligned = false

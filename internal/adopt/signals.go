@@ -90,9 +90,13 @@ func (p *Process) onSignal(signal int) {
 		}
 	case fatal:
 		p.agent.signalled(signal)
-		p.finish(event.Outcome{Ending: event.Signalled, Signal: signal, Status: 128 + signal})
-		carrier{p}.Abort()
+		p.dieOf(signal)
 	}
+}
+
+func (p *Process) dieOf(signal int) {
+	p.finish(event.Outcome{Ending: event.Signalled, Signal: signal, Status: 128 + signal})
+	carrier{p}.Abort()
 }
 
 func (h hooks) ReceiveSignal() int {

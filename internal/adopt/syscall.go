@@ -30,6 +30,7 @@ func (h hooks) Syscall(request unsafe.Pointer) int64 {
 		return int64(h.mmap(c, r))
 	}
 	if transfer, ok := h.consoleTransfer(r); ok {
+		h.passChildOutput()
 		return int64(h.copyToConsole(r, transfer))
 	}
 	return int64(h.logged(c, r))
@@ -59,6 +60,9 @@ func (p *Process) lookup(r *systable.Request) *systable.Call {
 func (p *Process) logged(c *systable.Call, r *systable.Request) sys.Result {
 	k, room := p.Kernel, c.Measure(r)
 	signal, before := p.signalToSelf(r)
+	if p.relaying && c.Writes() && p.descriptor(r.Int(0)).console != 0 {
+		p.passChildOutput()
+	}
 	var result sys.Result
 	switch {
 	case k.Replaying():
@@ -86,6 +90,7 @@ func (p *Process) logged(c *systable.Call, r *systable.Request) sys.Result {
 	}
 	if r.Number == systable.Wait4 || r.Number == systable.Waitid {
 		_, p.reapedAt = p.runtime.Clock()
+		p.passChildOutput()
 	}
 	return result
 }

@@ -65,6 +65,7 @@ func (h hooks) Finish(status int) {
 
 // finish ends the run, and names any threads that were waiting for each other.
 func (p *Process) finish(o event.Outcome) {
+	p.passChildOutput()
 	p.checkUnmapped(0, ^uintptr(0))
 	if entangled := p.Kernel.Entangled(); len(entangled) > 0 {
 		stuck := p.Kernel.Stuck(o.Ending, func(t *kernel.Thread) bool { return entangled[t] })

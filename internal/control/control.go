@@ -27,6 +27,7 @@ const (
 	OptionSeed    = "seed"    // decimal
 	OptionPolicy  = "policy"  // a name
 	OptionName    = "name"    // for ps
+	OptionRelay   = "relay"   // with 1 or 2 after it: the path of a pipe for children's output
 	OptionVirtual = "virtual" // flag
 )
 

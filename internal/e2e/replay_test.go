@@ -246,7 +246,6 @@ func TestWarningsAreGivenOnceAndShown(t *testing.T) {
 		"sharedmemory":    "mapped shared and writable",
 		"changedmapping":  "a mapped file changed",
 		"changedunmapped": "a mapped file changed",
-		"inherit":         "a child process shares standard output",
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

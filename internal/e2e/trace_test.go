@@ -143,7 +143,7 @@ func TestTraceThatCannotGrowReplaysUpToTheCut(t *testing.T) {
 		script string
 	}{
 		// sh counts in blocks of 512 bytes, or of 1,024 if it is bash.
-		"file too large": {[]string{"sh", "-c"}, `ulimit -f 30000; "$0" "$@"`},
+		"file too large": {[]string{"sh", "-c"}, `(ulimit -f 30000; "$0" "$@")`},
 		"no space left":  {[]string{"unshare", "-Urm", "sh", "-c"}, `mount -t tmpfs -o size=16m small disk || exit 77; "$0" "$@"`},
 	} {
 		t.Run(said, func(t *testing.T) {

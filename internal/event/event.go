@@ -112,6 +112,7 @@ const (
 	TopicDeparture // it has left for this one
 	TopicImage
 	TopicFreeDescriptor // the lowest, before a call to C
+	TopicChildOutput    // a child wrote Data to descriptor B; 0 says that nobody reads it
 )
 
 // Sink takes the events of a run as they happen. It must not keep e or e.Data.

@@ -56,6 +56,7 @@ func syncEdits() []edit {
 				start: "if btrt.BtEnter(bthook.OpSync, btunsafe.Pointer(" + receiver + ")) { defer btrt.BtLeave() }"})
 		}
 	}
+	onePoint("internal/sync/hashtriemap.go", "HashTrieMap", "ht", "Load")
 	onePoint("sync/waitgroup.go", "WaitGroup", "wg", "Add", "Wait")
 	onePoint("sync/map.go", "Map", "m", "Load", "Store", "Clear", "LoadOrStore", "LoadAndDelete", "Delete", "Swap", "CompareAndSwap", "CompareAndDelete")
 	for _, method := range []string{"Load", "Store", "Swap", "CompareAndSwap"} {

@@ -128,8 +128,9 @@ type Kernel interface {
 	Input(topic, value int64) int64
 	InputBytes(memory []byte)
 	Warn(text string)
-	// Inherited is told each descriptor that a child process is given.
-	Inherited(fd int)
+	// Inherited is told each descriptor that a child process is to have, and
+	// returns the one to give it.
+	Inherited(fd int) int
 	// EnterC comes before each call to C.
 	EnterC()
 

@@ -31,6 +31,10 @@ type Command struct {
 	// ForwardSignals passes the signals that btdbg gets on to the process.
 	ForwardSignals bool
 
+	// RecordChildren logs what child processes write to Stdout and Stderr, unless
+	// that is a terminal.
+	RecordChildren bool
+
 	// OwnGroup gives the process a group of its own, which the terminal's signals
 	// do not reach.
 	OwnGroup bool
@@ -41,6 +45,7 @@ type Process struct {
 	Channel *Channel
 
 	process *os.Process
+	relays  []relay
 	ended   chan struct{}
 	status  syscall.WaitStatus
 	err     error
@@ -66,11 +71,17 @@ func Start(c Command, s Settings) (*Process, error) {
 	if len(c.Args) > 0 {
 		s.Options = merge(s.Options, map[string]string{control.OptionName: filepath.Base(c.Args[0])})
 	}
+	p := &Process{ended: make(chan struct{}), stop: func() {}}
+	if c.RecordChildren {
+		var offers map[string]string
+		p.relays, offers = openRelays(c.Stdout, c.Stderr)
+		s.Options = merge(s.Options, offers)
+	}
 	channel, err := Open(s)
-	if err != nil {
+	if p.Channel = channel; err != nil {
+		p.closeRelays()
 		return nil, err
 	}
-	p := &Process{Channel: channel, ended: make(chan struct{}), stop: func() {}}
 	attributes := &os.ProcAttr{
 		Dir:   c.Dir,
 		Env:   append(Environment(c.Env), channel.Env()),
@@ -85,6 +96,7 @@ func Start(c Command, s Settings) (*Process, error) {
 	go p.live(procPath(c.Executable), c.Args, attributes, started)
 	if err := <-started; err != nil {
 		signal.Stop(signals)
+		p.closeRelays()
 		_, _ = channel.Finish(0) // only to close it
 		return nil, fmt.Errorf("cannot start the program: %w", cmp.Or(errors.Unwrap(err), err))
 	}
@@ -133,8 +145,15 @@ func (p *Process) KillGroup() {
 func (p *Process) Wait() (*Result, error) {
 	<-p.ended
 	p.stop()
+	p.closeRelays()
 	result, err := p.Channel.Finish(p.status)
 	return result, cmp.Or(p.err, err)
+}
+
+func (p *Process) closeRelays() {
+	for _, r := range p.relays {
+		r.close()
+	}
 }
 
 // catchForwarded goes on catching after the run, so that a second Ctrl-C cannot

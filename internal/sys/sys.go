@@ -17,6 +17,7 @@ const (
 	EINTR  Errno = 4
 	EBADF  Errno = 9
 	EAGAIN Errno = 11
+	EPIPE  Errno = 32
 	ENOSYS Errno = 38
 )
 

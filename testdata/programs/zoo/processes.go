@@ -19,7 +19,7 @@ import (
 func init() {
 	programs["child"] = child
 	programs["signals"] = signals
-	programs["inherit"] = func() { c := exec.Command("true"); c.Stdout = os.Stdout; check(c.Run()) }
+	programs["inherit"] = inherit
 	programs["exec"] = func() { say("before"); check(syscall.Exec("/bin/sh", []string{"sh", "-c", "exit 4"}, nil)) }
 	programs["environment"] = func() { say(strings.Join(os.Environ(), "\n"), os.Args[2:]) }
 	programs["interrupts"] = interrupts
@@ -40,6 +40,20 @@ func child() {
 	defer cancel()
 	say(pid, exec.Command("/no/such/program").Run(), exec.CommandContext(ctx, "sleep", "600").Run() != nil)
 	say("child", text, failed)
+}
+
+// inherit runs shell scripts on its own output. It does not wait for one that
+// starts with a space.
+func inherit() {
+	for _, script := range os.Args[2:] {
+		say("start")
+		c := exec.Command("sh", "-c", script)
+		c.Stdin, c.Stdout, c.Stderr = os.Stdin, os.Stdout, os.Stderr
+		if check(c.Start()); script[0] != ' ' {
+			check(c.Wait())
+		}
+	}
+	say("end")
 }
 
 func signals() {

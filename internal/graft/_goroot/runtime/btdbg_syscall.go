@@ -104,14 +104,16 @@ func BtOutside(result unsafe.Pointer, size uintptr, work func()) {
 	btInputMemory(result, size)
 }
 
-// BtInherited notes the descriptors that a child process is given.
-func BtInherited(fds []uintptr) {
-	if BtLive() {
-		defer BtResume(BtSuspend())
-		for _, fd := range fds {
-			btKernel.Inherited(int(fd))
-		}
+// BtInherited returns the descriptors to give a child process in place of fds.
+func BtInherited(fds []uintptr) (given []uintptr) {
+	if !BtLive() {
+		return fds
 	}
+	defer BtResume(BtSuspend())
+	for _, fd := range fds {
+		given = append(given, uintptr(btKernel.Inherited(int(fd))))
+	}
+	return given
 }
 
 func btEnterC() {

@@ -10,9 +10,10 @@ func btForkAndExecInChild(argv0 *byte, argv, envv []*byte, chroot, dir *byte, at
 		pid, pidfd int
 		err        Errno
 	}
-	runtime.BtInherited(attr.Files)
+	given := *attr
+	given.Files = runtime.BtInherited(attr.Files)
 	runtime.BtOutside(unsafe.Pointer(&child), unsafe.Sizeof(child), func() {
-		child.pid, child.err = forkAndExecInChild(argv0, argv, envv, chroot, dir, attr, sys, pipe)
+		child.pid, child.err = forkAndExecInChild(argv0, argv, envv, chroot, dir, &given, sys, pipe)
 		if sys.PidFD != nil {
 			child.pidfd = *sys.PidFD
 		}
