@@ -36,14 +36,16 @@ func (p *Process) caller() *resident {
 
 // welcome makes the record of a guest.
 func (p *Process) welcome() *resident {
-	t := (*thread)(p.allocate(unsafe.Sizeof(thread{})))
+	core := p.core.Current()
+	t := (*thread)(p.allocate(unsafe.Sizeof(thread{}) + uintptr(len(core.Name))))
 	if t == nil {
 		p.refuse(p.full("a record of the caller"))
 	}
 	p.made++
-	*t = thread{id: p.made, function: guest}
+	*t = thread{id: p.made, function: guest, nameSize: len(core.Name)}
+	copy(t.trailer(), core.Name)
 	debug.SetPanicOnFault(true) // see revoke
-	return p.admit(t, p.core.Current())
+	return p.admit(t, core)
 }
 
 // occupy tells the others what the process is running, which may be a thread that

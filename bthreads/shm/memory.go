@@ -192,11 +192,10 @@ func (h *header) find(name string) **named {
 func (p *Process) create(s named, size uintptr) *named {
 	text := s.name + s.typeName
 	prefix := (unsafe.Sizeof(s) + uintptr(len(text)) + arena.Align - 1) &^ (arena.Align - 1)
-	memory, dirty := p.memory.Allocate(prefix+size, forGroup)
+	memory := p.allocate(prefix + size)
 	if memory == nil {
 		return nil
 	}
-	clear(unsafe.Slice((*byte)(memory), dirty))
 	stored := unsafe.Slice((*byte)(memory), prefix)[unsafe.Sizeof(s):]
 	text = unsafe.String(&stored[0], copy(stored, text))
 	s.name, s.typeName = text[:len(s.name)], text[len(s.name):]

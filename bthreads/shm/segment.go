@@ -136,9 +136,11 @@ func groupOf[T any](object *T) *Process {
 	panic(invalid("a %T must point into the segment of a group that is running; get the memory from New, Make or Segment", object))
 }
 
-// allocate returns memory that is not cleared, or nil. The caller has the lock.
+// allocate returns nil if there is no room. The caller has the lock. Storing a pointer
+// shows the collector the word that it replaces, so that must not be old data.
 func (p *Process) allocate(size uintptr) unsafe.Pointer {
-	memory, _ := p.memory.Allocate(size, forGroup)
+	memory, dirty := p.memory.Allocate(size, forGroup)
+	clear(unsafe.Slice((*byte)(memory), dirty))
 	return memory
 }
 

@@ -25,7 +25,7 @@ type Arena struct {
 	top        *block  // it and all above it are unused; only its "before" is kept
 	touched    uintptr // memory from here up has never been used
 	listed     uint32  // a bit for each list that is not empty
-	free       [32]*block
+	free       [32]link
 }
 
 // Use tells apart the users of an arena, so that none frees another's blocks.
@@ -35,8 +35,14 @@ type block struct {
 	size, before uint32  // in units of Align: its own, and that of the block below or 0
 	seal         uintptr // 0 if it is free
 
-	next, previous *block // only if it is free
+	next, previous link // only if it is free
 }
+
+// link is the address of a block, or 0. It is no pointer, since storing one would
+// show the collector the word that it replaces, which is a user's old data.
+type link uintptr
+
+func (l link) block() *block { return *(**block)(unsafe.Pointer(&l)) }
 
 func (b *block) address() uintptr { return uintptr(unsafe.Pointer(b)) }
 
@@ -79,17 +85,17 @@ func listOf(units uint32) int { return bits.Len32(units) - 1 }
 // reuse takes constant time, and may miss a block that only just fits.
 func (a *Arena) reuse(units uint32) *block {
 	list := listOf(units)
-	if b := a.free[list]; b != nil && b.size >= units {
+	if b := a.free[list].block(); b != nil && b.size >= units {
 		return a.split(b, units)
 	}
 	if larger := a.listed >> list >> 1; larger != 0 {
-		return a.split(a.free[list+1+bits.TrailingZeros32(larger)], units)
+		return a.split(a.free[list+1+bits.TrailingZeros32(larger)].block(), units)
 	}
 	return nil
 }
 
 func (a *Arena) search(units uint32) *block {
-	for b := a.free[listOf(units)]; b != nil; b = b.next {
+	for b := a.free[listOf(units)].block(); b != nil; b = b.next.block() {
 		if b.size >= units {
 			return a.split(b, units)
 		}
@@ -104,7 +110,7 @@ func (a *Arena) extend(units uint32) *block {
 	}
 	a.top = b.plus(int(units))
 	b.size, a.top.before = units, units
-	a.touched = max(a.touched, a.top.address())
+	a.touched = max(a.touched, a.top.address()+Align)
 	return b
 }
 
@@ -121,21 +127,20 @@ func (a *Arena) split(b *block, units uint32) *block {
 func (a *Arena) list(b *block, units uint32) {
 	list := listOf(units)
 	b.size, b.plus(int(units)).before = units, units
-	b.seal, b.next, b.previous = 0, a.free[list], nil
-	if b.next != nil {
-		b.next.previous = b
+	b.seal, b.next, b.previous = 0, a.free[list], 0
+	if a.free[list] = link(b.address()); b.next != 0 {
+		b.next.block().previous = a.free[list]
 	}
-	a.free[list] = b
 	a.listed |= 1 << list
 }
 
 func (a *Arena) unlist(b *block) {
-	if b.next != nil {
-		b.next.previous = b.previous
+	if b.next != 0 {
+		b.next.block().previous = b.previous
 	}
-	if list := listOf(b.size); b.previous != nil {
-		b.previous.next = b.next
-	} else if a.free[list] = b.next; b.next == nil {
+	if list := listOf(b.size); b.previous != 0 {
+		b.previous.block().next = b.next
+	} else if a.free[list] = b.next; b.next == 0 {
 		a.listed &^= 1 << list
 	}
 }
