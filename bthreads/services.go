@@ -19,6 +19,7 @@ type services struct {
 	atEnd       []func()
 	locals      map[any]any
 	flushTrace  func() error         // or nil
+	pushedCalls bool                 // Push has been used
 	onRetire    func(*kernel.Thread) // or nil
 }
 

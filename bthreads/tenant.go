@@ -18,7 +18,7 @@ func (t tenant) OnRetire(f func(*kernel.Thread))   { t.k.onRetire = f }
 func (t tenant) NewLatch(name string) bridge.Latch { return &gate{t.k.newObject("gate", name)} }
 
 func (t tenant) Census() (live, essential int, listens bool) {
-	return t.k.live, t.k.essential, t.k.handlers.started || t.k.signals.wanted()
+	return t.k.live, t.k.essential, t.k.handlers.started || t.k.pushedCalls || t.k.signals.wanted()
 }
 
 func (t tenant) Runnable(core *kernel.Thread) bool {

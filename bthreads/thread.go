@@ -323,6 +323,7 @@ func (t *Thread) Push(f func()) error {
 	}
 	return t.change("push a call onto", func() {
 		t.rarities().pushed = append(t.rarities().pushed, f)
+		t.k.pushedCalls = true
 		t.poke()
 	})
 }

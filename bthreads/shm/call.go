@@ -3,7 +3,6 @@ package shm
 import (
 	"cmp"
 	"runtime/debug"
-	"unsafe"
 
 	"github.com/btdbg/btdbg/bthreads/sched"
 	"github.com/btdbg/btdbg/internal/event"
@@ -37,7 +36,7 @@ func (p *Process) caller() *resident {
 // welcome makes the record of a guest.
 func (p *Process) welcome() *resident {
 	core := p.core.Current()
-	t := (*thread)(p.allocate(unsafe.Sizeof(thread{}) + uintptr(len(core.Name))))
+	t := p.newRecord(len(core.Name))
 	if t == nil {
 		p.refuse(p.full("a record of the caller"))
 	}
@@ -63,12 +62,16 @@ func (p *Process) occupy(r *resident) {
 
 // leave ends a call, and makes way for a more urgent thread.
 func (p *Process) leave(t *thread) {
-	if t.function != guest && p.outranked(p.number, t) && !p.caller().paused && p.core.Current().Critical == 1 {
+	if t.function != guest && p.outranked(p.number, t) && p.mayYield() {
 		p.yield(t)
 	} else {
 		p.unlock()
 	}
 }
+
+// mayYield is false in a critical section of the caller's own, and in a handler that
+// interrupts a wait.
+func (p *Process) mayYield() bool { return p.core.Current().Critical == 1 && !p.caller().paused }
 
 // refuse ends a call with a panic.
 func (p *Process) refuse(err error) {

@@ -100,6 +100,7 @@ func (p *Process) follow(i *invitation, memory []byte, functions uint64) {
 	if functions != p.functions {
 		p.tenant.Fail(errors.New("it has not registered the same functions as the first, in the same order"))
 	}
+	_ = os.Chdir(fmt.Sprintf("/proc/%d/cwd", p.members[0].pid)) // it can do without
 	if err := p.watch(); err != nil {
 		p.tenant.Fail(err)
 	}

@@ -138,6 +138,9 @@ func (p *Process) startChild(number, file int) error {
 // forkExec runs this very executable, even if its file has been replaced.
 func forkExec(environment []string, descriptors []int) (pid int, err error) {
 	attributes := &syscall.ProcAttr{Env: environment}
+	if unix.Access(startedIn, unix.X_OK) == nil {
+		attributes.Dir = startedIn
+	}
 	for _, fd := range descriptors {
 		attributes.Files = append(attributes.Files, uintptr(fd))
 	}
@@ -147,8 +150,11 @@ func forkExec(environment []string, descriptors []int) (pid int, err error) {
 	return pid, nil
 }
 
-// arguments are the program's own, whatever it has since done to os.Args.
-var arguments = slices.Clone(os.Args)
+// A child starts as the program did, whatever that has changed since.
+var (
+	arguments    = slices.Clone(os.Args)
+	startedIn, _ = unix.Getwd()
+)
 
 func programName() string {
 	if len(arguments) == 0 {

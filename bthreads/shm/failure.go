@@ -156,8 +156,10 @@ func (p *Process) blameLatecomer() bool {
 
 // revoke is for a first process whose running thread passes no point, perhaps since
 // it spins on something that the dead process was to set. Its next touch of the segment
-// is a panic, which ends the kernel's run.
+// is a panic, which ends the kernel's run. In a goroutine that is no thread it is fatal,
+// so the cause is printed first.
 func (p *Process) revoke() {
+	fmt.Fprintf(os.Stderr, "%v\nshm: process 0 is still busy, and loses the segment\n", p.diagnose())
 	for _, c := range p.children {
 		_ = c.Signal(os.Kill) // it may have exited
 	}

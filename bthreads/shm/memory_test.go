@@ -19,9 +19,11 @@ func refusal[T any](p *shm.Process) error {
 	return err
 }
 
+func registerWith[A any]() { shm.Register(func(*shm.Process, A) {}) }
+
 func TestTypesWithGoPointersAreRefused(t *testing.T) {
 	type inner struct {
-		n    int
+		N    int
 		Text [2]string
 	}
 	run(t, 1, func(p *shm.Process, _ *board) {
@@ -44,9 +46,9 @@ func TestTypesWithGoPointersAreRefused(t *testing.T) {
 			t.Error(err)
 		}
 	})
-	wantError(t, panicOf(func() { shm.Register(func(*shm.Process, map[int]int) {}) }), shm.ErrNotPlain, "cannot register")
-	wantError(t, panicOf(func() { shm.Register(func(*shm.Process, []string) {}) }), shm.ErrNotPlain, "[0], of type string")
-	wantError(t, panicOf(func() { shm.Register(func(*shm.Process, [1]shm.Mutex) {}) }), shm.ErrNotPlain, "pass a pointer")
+	wantError(t, panicOf(registerWith[map[int]int]), shm.ErrNotPlain, "cannot register")
+	wantError(t, panicOf(registerWith[[]string]), shm.ErrNotPlain, "[0], of type string")
+	wantError(t, panicOf(registerWith[[1]shm.Mutex]), shm.ErrNotPlain, "pass a pointer")
 }
 
 type parcel struct {

@@ -5,7 +5,6 @@ import (
 	"unsafe"
 
 	"github.com/btdbg/btdbg/bthreads/sched"
-	"github.com/btdbg/btdbg/internal/event"
 	"github.com/btdbg/btdbg/internal/image"
 )
 
@@ -52,12 +51,7 @@ func (p *Process) packing() image.Options {
 // takes it from there. No caller may keep anything of this process's live across it
 // but p, or that would be copied.
 func (p *Process) depart(t *thread, to int) error {
-	from := p.number
-	err := p.port.Pack(p.packing(), nil, func(packed []byte) error { return p.deposit(t, to, packed) })
-	if err == nil && p.number != from {
-		image.Note(event.TopicArrival, from)
-	}
-	return err
+	return p.port.Pack(p.packing(), nil, func(packed []byte) error { return p.deposit(t, to, packed) })
 }
 
 func (p *Process) deposit(t *thread, to int, packed []byte) error {

@@ -29,10 +29,10 @@ func (q *queue) push(t *thread) {
 // pop takes from a queue that is not empty.
 func (q *queue) pop() *thread {
 	t := q.first
-	if q.first = t.next; t.next != nil {
-		t.next.left, t.next.right = t.left, t.right
-	} else {
+	if q.first = t.next; t.next == nil {
 		q.first = merge(t.left, t.right)
+	} else if t.left != t.right { // or else both are nil, and a cache miss is saved
+		t.next.left, t.next.right = t.left, t.right
 	}
 	if q.last == t {
 		q.last = nil

@@ -266,3 +266,23 @@ func TestMisuse(t *testing.T) {
 	})
 	wantError(t, panicOf(kept.Yield), bthreads.ErrRunOver)
 }
+
+func TestAMakerThatIsFarAheadYields(t *testing.T) {
+	run(t, 1, func(p *shm.Process, b *board) {
+		// The segment has room for a fraction of these.
+		for range 50_000 {
+			shm.Spawn(p, fanOut, job{b, 0})
+		}
+		if p.Wait(); b.busy.Load() != 50_000 {
+			t.Errorf("%d threads ran", b.busy.Load())
+		}
+	}, shm.Size(1<<20))
+}
+
+func TestChildrenWorkInTheFolderOfTheFirst(t *testing.T) {
+	t.Chdir(t.TempDir())
+	run(t, 2, func(p *shm.Process, _ *board) { shm.Spawn(p, touch, "here", shm.On(1)) })
+	if _, err := os.Stat("here"); err != nil {
+		t.Error(err)
+	}
+}

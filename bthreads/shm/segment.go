@@ -17,16 +17,17 @@ import (
 
 // header is the start of the segment. Every pointer in it is into the segment.
 type header struct {
-	settings
-	functions uint64       // a digest of what the first process has registered
-	state     atomic.Int32 // underWay, finished, or one more than the process that failed
-	_         cacheLine
-
-	mutex atomic.Uint32 // guards what follows, and every lock and queue in the segment
+	// The lock shares a cache line with what every holder changes.
+	mutex atomic.Uint32 // guards all but the next paragraph, and every lock and queue in the segment
 	schedule
 	memory arena.Arena
 	names  *named
 	_      cacheLine
+
+	settings
+	functions uint64       // a digest of what the first process has registered
+	state     atomic.Int32 // underWay, finished, or one more than the process that failed
+	_         cacheLine
 
 	members [MaxProcesses]member
 }

@@ -111,8 +111,12 @@ func TestSemaphoreCounts(t *testing.T) {
 		}
 		b.go1.SignalAll()
 		p.Wait()
-		if b.go1.SignalN(2); !b.go1.TryWait() || !b.go1.TryWait() || b.go1.TryWait() {
-			t.Error("two signals did not make two waits")
+		waits := 0
+		for b.go1.SignalN(2); b.go1.TryWait(); {
+			waits++
+		}
+		if waits != 2 {
+			t.Errorf("two signals made %d waits", waits)
 		}
 	})
 }
@@ -251,5 +255,18 @@ func TestAWaitingThreadRunsHandlersAndIsNotCancelled(t *testing.T) {
 		if p.Wait(); !slices.Equal(b.logs(), []int{1}) {
 			t.Errorf("it logged %v", b.logs())
 		}
+	})
+}
+
+func TestAWaitThatAPushedCallWillEndIsNoDeadlock(t *testing.T) {
+	run(t, 1, func(p *shm.Process, b *board) {
+		k := p.Kernel()
+		main := k.Self()
+		p.Go(func() {
+			if err := main.Push(func() { k.Sleep(time.Millisecond); b.go1.Signal() }); err != nil {
+				t.Error(err)
+			}
+		})
+		b.go1.Wait()
 	})
 }

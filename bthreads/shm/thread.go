@@ -27,6 +27,7 @@ type thread struct {
 	waiter
 
 	nameSize, argumentSize int
+	streak                 int // threads of its own priority that it has made in a row
 
 	movable   bool
 	inTransit bool // it is being packed, and must not be taken yet
@@ -54,6 +55,9 @@ func (p *Process) nameOf(t *thread) string {
 //
 // Pointers and slices in the argument must be nil or lie in the segment, or Spawn
 // panics with [ErrNotPlain]. It panics with [ErrFull] if there is no room.
+//
+// A caller that has made thousands of threads of its own priority in a row yields, if
+// they are still waiting.
 func Spawn[A any](p *Process, f func(*Process, A), argument A, options ...ThreadOption) int {
 	p.tenant.Caller()
 	registered := lookUp(f)
@@ -70,8 +74,25 @@ func Spawn[A any](p *Process, f func(*Process, A), argument A, options ...Thread
 	}
 	maker := p.enter(sched.OpSpawn)
 	id := p.spawn(maker, registered.index, encoded, o)
-	p.leave(maker)
+	if p.isFarAhead(maker) {
+		p.yield(maker)
+	} else {
+		p.leave(maker)
+	}
 	return id
+}
+
+// backlog is how far a maker may get ahead of the threads that it makes. Their records
+// are then used again while they are in the cache, where a million at once would cost
+// more in page faults than in work.
+const backlog = 2048
+
+func (p *Process) isFarAhead(maker *thread) bool {
+	if maker.streak < backlog {
+		return false
+	}
+	maker.streak = 0
+	return p.ready.length >= backlog/2 && p.mayYield()
 }
 
 // Go makes a thread that calls f, and returns its number. A closure belongs to one
@@ -94,12 +115,15 @@ func (p *Process) Go(f func(), options ...ThreadOption) int {
 }
 
 func (p *Process) spawn(maker *thread, function int, argument []byte, o ThreadOption) (id int) {
-	t := (*thread)(p.allocate(unsafe.Sizeof(thread{}) + uintptr(len(o.name)+len(argument))))
+	t := p.newRecord(len(o.name) + len(argument))
 	if t == nil {
 		p.refuse(p.full("a thread"))
 	}
 	if o.flags&ownPriority == 0 {
 		o.priority = maker.priority
+	}
+	if maker.streak++; o.priority != maker.priority {
+		maker.streak = 0
 	}
 	p.made++
 	p.live++
@@ -111,6 +135,11 @@ func (p *Process) spawn(maker *thread, function int, argument []byte, o ThreadOp
 	copy(t.trailer()[len(o.name):], argument)
 	p.makeReady(t)
 	return t.id
+}
+
+// newRecord returns nil if there is no room.
+func (p *Process) newRecord(trailer int) *thread {
+	return (*thread)(p.allocate(unsafe.Sizeof(thread{}) + uintptr(trailer)))
 }
 
 // bodyOf returns what the kernel's thread is to run, or nil if t has been passed on.

@@ -56,9 +56,12 @@ func newProduct(p *shm.Process, size, inner int) (*product, error) {
 }
 
 func (m *product) multiply(p *shm.Process) {
-	for i := range m.size {
-		for j := range m.size {
-			shm.Spawn(p, dotProduct, element{m.a[i*m.inner:][:m.inner], m.b[j*m.inner:][:m.inner], &m.c[i*m.size+j]})
+	const band = 8 // columns, which stay in the cache while all rows go by
+	for first := 0; first < m.size; first += band {
+		for i := range m.size {
+			for j := first; j < min(first+band, m.size); j++ {
+				shm.Spawn(p, dotProduct, element{m.a[i*m.inner:][:m.inner], m.b[j*m.inner:][:m.inner], &m.c[i*m.size+j]})
+			}
 		}
 	}
 	p.Wait()
@@ -76,8 +79,8 @@ func (m *product) sequential() []float64 {
 	return c
 }
 
-// maxSize keeps the threads, which may all exist at once, within the segment.
-const maxSize = 3000
+// maxSize keeps the three matrices within the segment.
+const maxSize = 10_000
 
 func main() {
 	processes := flag.Int("processes", 2, "the processes in the group")

@@ -16,7 +16,7 @@ func TestMain(m *testing.M) {
 }
 
 func TestEveryGroupMatchesTheSequentialProduct(t *testing.T) {
-	for _, size := range []int{1, 120} {
+	for _, size := range []int{1, 123} {
 		var printed []string
 		for _, processes := range []int{1, 2, 4} {
 			var out strings.Builder
@@ -40,7 +40,7 @@ func BenchmarkSpeedUp(b *testing.B) {
 	for _, shape := range []struct {
 		name        string
 		size, inner int
-	}{{"300x20000x300", 300, 20_000}, {"1000x1000x1000", 1000, 1000}} {
+	}{{"400x25000x400", 400, 25_000}, {"1000x1000x1000", 1000, 1000}} {
 		b.Run(shape.name, func(b *testing.B) {
 			var one, two []time.Duration
 			for b.Loop() {

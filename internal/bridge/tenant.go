@@ -14,7 +14,7 @@ type Tenant interface {
 	// Caller checks the calling thread, and returns it.
 	Caller() *kernel.Thread
 	// Census counts the live threads, and those that are not daemons. listens says
-	// that a handler, of the reactor's or of a signal, may yet run.
+	// that a handler, of the reactor's or of a signal, or a pushed call may yet run.
 	Census() (live, essential int, listens bool)
 	// Runnable reports whether a thread is ready and not suspended.
 	Runnable(t *kernel.Thread) bool
