@@ -1,0 +1,2 @@
+// Package web is the part of the corpus that needs net/http. See package bugs.
+package web
