@@ -56,6 +56,7 @@ func addSearchFlags(command *cobra.Command) *searchFlags {
 	flags.BoolVar(&s.noReduction, "no-reduction", false, "for dfs: also try schedules that differ only in the order of unrelated steps")
 	flags.Int64Var(&s.MaxTicks, "max-ticks", 0, "the ticks after which a run is a livelock (default: learned from the runs that end)")
 	flags.DurationVar(&s.Timeout, "timeout", 10*time.Minute, "the real time after which a run fails; 0 is never")
+	flags.BoolVar(&s.Verbatim, "no-minimise", false, "report a failure as it was found, without cutting its schedule down")
 	flags.BoolVar(&s.Leaks, "leaks", false, "fail if a thread is still blocked at the end")
 	flags.StringVarP(&s.Folder, "output", "o", ".", "the `folder` for the traces of failures")
 	flags.StringVar(&s.report, "report", "", "write the outcome to this `file`, as JSON")
@@ -145,7 +146,14 @@ type outcome struct {
 	Failures    []*explore.Failure `json:"failures"`
 	Seed        uint64             `json:"seed"`
 	Policy      string             `json:"policy"`
+	SetAside    []setAside         `json:"set_aside,omitempty"`
 	Interrupted bool               `json:"interrupted,omitempty"`
+}
+
+// setAside names a test that could not be searched.
+type setAside struct {
+	Package string `json:"package"`
+	Test    string `json:"test"`
 }
 
 // search runs until it is done or interrupted. A second interrupt kills btdbg.
@@ -160,6 +168,11 @@ func (s *searchFlags) search(subjects []*explore.Subject, reporter tally.Reporte
 	for _, r := range results {
 		o.Runs, o.Failures = o.Runs+r.Runs(), append(o.Failures, r.Failures...)
 		o.Exhausted = o.Exhausted && (r.Exhausted() || len(r.Cases) == 0)
+		for _, c := range r.Cases {
+			if c.SetAside {
+				o.SetAside = append(o.SetAside, setAside{r.Program.Package, c.Name})
+			}
+		}
 	}
 	o.Exhausted = o.Exhausted && o.Runs > 0
 	if o.Interrupted {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -82,6 +83,11 @@ one dash, as in go test. ARGS, after -- or -args, go to the test binary.`,
 		for _, program := range programs {
 			defer program.Close()
 			subject := newSubject(program, program.Package, binaryArgs)
+			if !allBinaries(patterns) {
+				subject.PassesNatively = func(ctx context.Context, tests []string) bool {
+					return build.PassesNatively(ctx, testTarget(program.Package, patterns), *options, append(slices.Clone(binaryArgs), t.only(tests)))
+				}
+			}
 			subject.Tests, subjects = true, append(subjects, subject)
 		}
 		if len(subjects) > 0 {
@@ -154,9 +160,26 @@ func (t *testFlags) args() []string {
 	return args
 }
 
+// only returns the flag that narrows -run to some top-level tests.
+func (t *testFlags) only(tests []string) string {
+	flag := "-test.run=^(" + strings.Join(tests, "|") + ")$"
+	if _, subtests, nested := strings.Cut(t.run, "/"); nested && !strings.Contains(t.run, "|") {
+		flag += "/" + subtests
+	}
+	return flag
+}
+
+// testTarget returns what names a package to go, which has no name for loose files.
+func testTarget(pkg string, patterns []string) []string {
+	if pkg == "command-line-arguments" {
+		return patterns
+	}
+	return []string{pkg}
+}
+
 // buildTests returns the test binaries that can be built, and whether all could.
 func buildTests(patterns []string, o build.Options, jobs int, reporter tally.Reporter) (programs []*build.Program, complete bool, err error) {
-	if len(patterns) > 0 && !slices.ContainsFunc(patterns, func(name string) bool { return !isBinary(name) }) {
+	if allBinaries(patterns) {
 		for _, name := range patterns {
 			program, err := build.Open([]string{name}, o)
 			if err != nil {
@@ -183,10 +206,7 @@ func buildTests(patterns []string, o build.Options, jobs int, reporter tally.Rep
 	var builders errgroup.Group
 	builders.SetLimit(jobs)
 	for i, p := range packages {
-		target := []string{p.ImportPath}
-		if p.ImportPath == "command-line-arguments" {
-			target = patterns
-		}
+		target := testTarget(p.ImportPath, patterns)
 		// The first compiles what the others share.
 		if compile := func() error { built[i], failures[i] = toolchain.Build(target, o); return nil }; p.HasTests() {
 			builders.Go(compile)
@@ -209,7 +229,9 @@ func buildTests(patterns []string, o build.Options, jobs int, reporter tally.Rep
 	return programs, errors.Join(failures...) == nil, nil
 }
 
-func isBinary(name string) bool {
-	info, err := os.Stat(name)
-	return err == nil && info.Mode().IsRegular() && !strings.HasSuffix(name, ".go")
+func allBinaries(patterns []string) bool {
+	return len(patterns) > 0 && !slices.ContainsFunc(patterns, func(name string) bool {
+		info, err := os.Stat(name)
+		return err != nil || !info.Mode().IsRegular() || strings.HasSuffix(name, ".go")
+	})
 }

@@ -29,6 +29,9 @@ func (p *Process) newTrial() *trial.Trial {
 			quit("cannot map " + path + " to reach btdbg: " + err.Error())
 		}
 		sys.Call(sys.Close, uintptr(fd), 0, 0)
+		if runtime, able := p.runtime.(interface{ BlurRanges() }); able && c.Policy == trial.Exhaustive {
+			runtime.BlurRanges()
+		}
 	}
 	return trial.New(c)
 }

@@ -2,8 +2,10 @@ package build
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"fmt"
+	"os/exec"
 	"slices"
 )
 
@@ -31,4 +33,14 @@ func (t *Toolchain) Match(patterns []string, o Options) (matched []Package, err 
 		matched = append(matched, p)
 	}
 	return matched, nil
+}
+
+// PassesNatively reports whether plain go test, with the user's own runtime, passes
+// a target within half a minute. args go to the test binary.
+func PassesNatively(ctx context.Context, target []string, o Options, args []string) bool {
+	flags := []string{"test", "-count=1", "-vet=off", "-timeout=30s", fmt.Sprint("-race=", o.Race)}
+	if o.Tags != "" {
+		flags = append(flags, "-tags="+o.Tags)
+	}
+	return exec.CommandContext(ctx, "go", slices.Concat(flags, target, []string{"-args"}, args)...).Run() == nil
 }

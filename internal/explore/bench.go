@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -26,6 +27,9 @@ type bench struct {
 	*Settings
 	board             *trial.Board
 	boardFile, output *os.File
+	// scratch is the TMPDIR of tests. It is emptied after each process, so that a run
+	// which was ended early leaves nothing to the next, or to the user.
+	scratch string
 }
 
 // job is the work of one process.
@@ -44,6 +48,7 @@ func (j *job) solo() bool { return j.Count == 1 }
 // attempt is a job and what came of it.
 type attempt struct {
 	job
+	command launch.Command
 	trial.Progress
 	launch.Result
 	verdict
@@ -73,6 +78,7 @@ func newBench(s *Settings) (b *bench, err error) {
 		b.close()
 		return nil, fmt.Errorf("cannot make the memory that btdbg shares with the program: %w", err)
 	}
+	b.scratch, _ = os.MkdirTemp("", "bt") // without one, tests get what go test gives them
 	return b, nil
 }
 
@@ -90,6 +96,16 @@ func (b *bench) close() {
 	}
 	b.boardFile.Close()
 	b.output.Close()
+	if b.scratch != "" {
+		os.RemoveAll(b.scratch)
+	}
+}
+
+func (b *bench) emptyScratch() {
+	entries, _ := os.ReadDir(b.scratch) // what cannot be removed stays, as under go test
+	for _, entry := range entries {
+		os.RemoveAll(filepath.Join(b.scratch, entry.Name()))
+	}
 }
 
 // options returns what a replay of the job's first run needs too.
@@ -128,6 +144,12 @@ func (b *bench) run(ctx context.Context, j job) (*attempt, error) {
 
 	command, settings := j.subject.Command, launch.Settings{Options: b.options(&j)}
 	command.Args, command.OwnGroup = slices.Concat(command.Args, j.args), true
+	if j.subject.Tests && b.scratch != "" {
+		command.Env = slices.DeleteFunc(slices.Clone(command.Env), func(entry string) bool { return strings.HasPrefix(entry, "TMPDIR=") })
+		command.Env = append(command.Env, "TMPDIR="+b.scratch)
+		defer b.emptyScratch()
+	}
+	a.command = command
 	settings.Options[trial.OptionBoard] = fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), b.boardFile.Fd())
 	if j.solo() {
 		if err := b.output.Truncate(0); err != nil {
@@ -168,6 +190,7 @@ func (b *bench) execute(ctx context.Context, a *attempt, c launch.Command, s lau
 	go func() { late <- b.supervise(ctx, process, ended) }()
 	result, err := process.Wait()
 	close(ended)
+	process.KillGroup() // or each of thousands of runs could leave a child behind
 	if a.timedOut = <-late; err != nil {
 		return err
 	}

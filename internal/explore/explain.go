@@ -32,7 +32,7 @@ func explain(a *attempt, minimal bool) string {
 		b.WriteString(table + "\n")
 	}
 	if !a.timedOut {
-		b.WriteString(st.needs(minimal))
+		b.WriteString(st.needs(minimal, a.Leapt && !a.outOfTicks()))
 	}
 	return b.String()
 }
@@ -49,7 +49,7 @@ func headline(a *attempt) string {
 	case a.kind == Panic, a.kind == Exit:
 		line = fmt.Sprintf("%s: the program %s\n", a.kind, report.Ending(&a.Outcome))
 	}
-	if !report.HasStuck(&a.Outcome) {
+	if !report.HasStuck(&a.Outcome) || line != "" && !a.Knotted {
 		return line
 	}
 	line += report.Stuck(&a.Outcome, a.Ticks, symbols.New(a.subject.Program.Executable()).Variable)
@@ -82,6 +82,16 @@ func newStory(a *attempt) *story {
 			s.places[index] = place
 		}
 	}
+	// A thread that blocks at the point where it was preempted has passed no new one.
+	latest := map[uint64]int{}
+	for i, segment := range s.segments {
+		if before, ran := latest[segment.Thread]; ran && s.segments[before].End == segment.End {
+			if place, known := s.places[before]; known {
+				s.places[i] = place
+			}
+		}
+		latest[segment.Thread] = i
+	}
 	for _, source := range a.subject.Program.Sources {
 		s.sources[source.Path] = strings.Split(string(source.Text), "\n")
 	}
@@ -95,7 +105,7 @@ func (s *story) at(i int) string {
 	return ""
 }
 
-func (s *story) needs(minimal bool) string {
+func (s *story) needs(minimal, leapt bool) string {
 	cuts := s.preemptions()
 	var named []string
 	for _, i := range cuts[:min(len(cuts), namedPlaces)] {
@@ -109,6 +119,9 @@ func (s *story) needs(minimal bool) string {
 		text = fmt.Sprintf("  It needs %s: %s.\n", count, strings.Join(named, "; "))
 	} else if len(cuts) > 0 {
 		text = fmt.Sprintf("  It has %s, and may need fewer: %s.\n", count, strings.Join(named, "; "))
+	}
+	if leapt {
+		text += "  Virtual time leapt ahead while every thread that could run seemed to spin.\n"
 	}
 	if delay := s.delay(); delay > 0 {
 		text += fmt.Sprintf("  It needs a delay: %v pass while a thread could run, as on a busy machine. --max-delay bounds that.\n", rounded(delay))

@@ -30,6 +30,7 @@ type Settings struct {
 	MaxPreemptions int           // for dfs
 	Reduce         bool          // likewise
 	Leaks          bool
+	Verbatim       bool // failures are not cut down
 
 	Folder string // for traces
 }
@@ -41,6 +42,8 @@ type Subject struct {
 	Command launch.Command // its executable, arguments, environment and folder
 	// Tests says that each test is searched, and not the program as a whole.
 	Tests bool
+	// PassesNatively, if set, runs some of the tests under plain go test.
+	PassesNatively func(ctx context.Context, tests []string) bool
 }
 
 // Result is what a search of one subject came to.
@@ -59,6 +62,9 @@ type Case struct {
 	Elapsed   time.Duration
 	Output    []byte   // of its first run that passed
 	Notes     []string // on how it had to be searched
+	// SetAside says that it cannot be searched, and that a note says why. Output is
+	// then that of a run that failed.
+	SetAside bool
 }
 
 // Runs returns how many schedules were tried.

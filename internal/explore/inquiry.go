@@ -1,10 +1,13 @@
 package explore
 
 import (
+	"cmp"
 	"regexp"
 	"slices"
+	"time"
 
 	"github.com/btdbg/btdbg/internal/event"
+	"github.com/btdbg/btdbg/internal/trial"
 )
 
 // inquiry decides whether a unit's suspect is the program's fault, or comes of the
@@ -15,6 +18,8 @@ type inquiry struct {
 	bench  *bench
 	unit
 	serial bool // the suite's
+	probes int  // schedules that canPass has tried
+	once   bool // the failure did not come again
 }
 
 const (
@@ -25,6 +30,11 @@ const (
 	unboundedTicks = 2_000_000_000
 	// lengthProbes is how many other schedules are tried to learn a length.
 	lengthProbes = 5
+	// Before a test is taken to fail under every schedule, it gets fewProbes, and
+	// before it is set aside for that, manyProbes.
+	fewProbes, manyProbes = 6, 60
+	// nativeSleep is the most virtual time that is worth waiting out in real time.
+	nativeSleep = 10 * time.Second
 )
 
 // conduct returns the failure to report, if there is one.
@@ -37,7 +47,7 @@ func (q *inquiry) conduct() (*Failure, error) {
 		return nil, nil
 	}
 	a, err := q.reproduce()
-	for _, stands := range []func(*attempt) (bool, error){q.withPatience, q.withAmpleTicks, q.inCompany} {
+	for _, stands := range []func(*attempt) (bool, error){q.withPatience, q.withAmpleTicks, q.inCompany, q.byItsSchedule, q.inPlainGo} {
 		if a == nil || err != nil {
 			break
 		}
@@ -50,7 +60,7 @@ func (q *inquiry) conduct() (*Failure, error) {
 		return nil, err
 	} else if err != nil {
 		// Only what is beyond doubt survives an interruption.
-		if q.search.ctx.Err() == nil || a.Leapt || a.outOfTicks() || len(q.suite.tests) > 1 {
+		if q.search.ctx.Err() == nil || a.Leapt || a.outOfTicks() || q.longest == 0 && q.suite.Tests {
 			return nil, err
 		}
 	}
@@ -87,8 +97,7 @@ func (q *inquiry) reproduce() (*attempt, error) {
 	switch {
 	case !found.solo():
 		if q.strikes++; q.strikes >= maxStrikes || found.Passed == found.Begun {
-			q.strikes = maxStrikes
-			q.note("it fails after earlier runs in the same process, so each run got a fresh one")
+			q.needsFreshProcesses()
 		}
 		q.next, q.Runs = q.next+1, q.Runs+1
 	case !q.serial && q.search.Jobs > 1:
@@ -96,11 +105,13 @@ func (q *inquiry) reproduce() (*attempt, error) {
 		q.note("it failed beside other runs and not alone, as over a fixed port or file, so runs took turns")
 	case found.Ending != event.Cut && found.Ending != event.Signalled:
 		// Something from outside played a part, and the run's own log has it.
+		q.once = true
 		return found.attempt, nil
 	default:
 		q.note("a run was killed from outside")
 		q.strikes++
 		q.done = q.strikes > maxStrikes
+		q.SetAside = q.done
 	}
 	return nil, nil
 }
@@ -111,9 +122,9 @@ func (q *inquiry) withPatience(a *attempt) (stands bool, err error) {
 		return true, nil
 	}
 	j := a.following(a.taken)
-	j.Patience, j.MaxTicks = patientTicks, j.MaxTicks+ampleTicks
+	j.Patience, j.MaxTicks = patientTicks, j.MaxTicks+patientSpins*patientTicks
 	calm, err := q.run(j)
-	if err != nil || calm.kind == a.kind {
+	if err != nil || calm.kind == a.kind || calm.outOfTicks() {
 		return true, err
 	}
 	q.patient, q.longest = true, max(q.longest, calm.Longest)
@@ -160,21 +171,14 @@ func (q *inquiry) inCompany(a *attempt) (stands bool, err error) {
 	company = slices.DeleteFunc(slices.Clone(company), func(test string) bool {
 		return slices.ContainsFunc(q.suite.Failures, func(f *Failure) bool { return f.Test == test })
 	})
-	if q.Name == "" || q.widened || len(company) < 2 || q.longest > 0 && a.kind != Livelock || a.timedOut {
+	if q.Name == "" || q.widened || len(company) < 2 || q.longest > 0 || a.timedOut {
 		return true, nil
 	}
-	// Under no schedule has it passed alone. If it does under any of a few more,
-	// it can.
-	for i := uint64(0); i <= lengthProbes; i++ {
-		j := a.following(schedule{})
-		if i > 0 {
-			j = q.search.job(&q.unit, q.suspect.index+i, 1)
-		}
-		if alone, err := q.run(j); err != nil || !alone.failed() {
-			return true, err
-		}
+	if can, err := q.canPass(a, fewProbes); can || err != nil {
+		return true, err
 	}
 	j := a.following(schedule{})
+	j.Mode = trial.Imitate
 	j.tests, j.args, j.MaxTicks = company, []string{"-test.v=true"}, max(j.MaxTicks, ampleTicks)
 	together, err := q.run(j)
 	passed := regexp.MustCompile(`(?m)--- PASS: ` + regexp.QuoteMeta(q.Name) + ` \(`)
@@ -186,4 +190,69 @@ func (q *inquiry) inCompany(a *attempt) (stands bool, err error) {
 	q.widened = true
 	q.note("it fails alone, so it ran with the tests that go test runs before or beside it")
 	return false, nil
+}
+
+// canPass reports whether any schedule is known to pass, once a number of them
+// have been tried. The first two have no preemption.
+func (q *inquiry) canPass(a *attempt, probes int) (bool, error) {
+	for ; q.probes < probes && q.longest == 0; q.probes++ {
+		j := a.following(schedule{})
+		if q.probes == 0 {
+			j.Mode = trial.Imitate
+		} else if q.probes > 1 {
+			j.Mode, j.First, j.lesson = trial.Sample, j.First+uint64(q.probes)*j.Stride, q.lesson
+		}
+		other, err := q.run(j)
+		if err != nil {
+			return false, err
+		} else if !other.failed() {
+			q.longest = max(other.Longest, 1)
+		}
+	}
+	return q.longest > 0, nil
+}
+
+// byItsSchedule checks that the run which passed first still does. If it now fails
+// as the suspect did, the cause lies outside the process.
+func (q *inquiry) byItsSchedule(a *attempt) (stands bool, err error) {
+	if q.control.subject == nil || q.once || a.timedOut || q.suspect.solo() && q.suspect.verdict != a.verdict {
+		return true, nil
+	}
+	for range fewProbes {
+		if control, err := q.run(q.control); err != nil || control.verdict != a.verdict {
+			return true, err
+		}
+	}
+	q.setAside(a, "a schedule that passed now fails, so its runs leave something behind, such as a file")
+	return false, nil
+}
+
+// inPlainGo checks that a test which fails under every schedule does so under go
+// test too. If not, what it objects to is btdbg. Plain Go would not notice a
+// leak, a race or most deadlocks, so those stand.
+func (q *inquiry) inPlainGo(a *attempt) (stands bool, err error) {
+	probes, why := manyProbes, "it may count allocations or measure real time; try --fast"
+	switch {
+	case q.suite.PassesNatively == nil || a.timedOut || a.kind == Leak || a.kind == Race || a.kind == Deadlock:
+		return true, nil
+	case a.kind == Livelock && q.search.MaxTicks > 0:
+		return true, nil
+	case a.kind == Livelock:
+		probes, why = fewProbes, "it seems only to be very long; try --fast, or a larger --max-ticks"
+	case time.Duration(a.Slept) > nativeSleep:
+		return true, nil
+	}
+	if can, err := q.canPass(a, fewProbes); can || err != nil || !q.suite.PassesNatively(q.search.ctx, q.tests) {
+		return true, cmp.Or(err, q.search.ctx.Err())
+	}
+	if can, err := q.canPass(a, probes); can || err != nil {
+		return true, err
+	}
+	q.setAside(a, "it passes under go test and under none of btdbg's schedules: "+why)
+	return false, nil
+}
+
+func (q *inquiry) setAside(a *attempt, why string) {
+	q.done, q.SetAside, q.Output = true, true, a.output
+	q.note("set aside, since " + why)
 }

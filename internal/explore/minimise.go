@@ -11,26 +11,30 @@ import (
 const (
 	// minimiseTime bounds the work on one failure.
 	minimiseTime = 15 * time.Second
-	// scatterRuns is how many random schedules try to do with one preemption less.
-	scatterRuns = 36
+	// Random schedules try to do with fewer preemptions: in so many processes, each
+	// of which makes up to scatterBatch runs and scatterTicks ticks.
+	scatterProcesses = 80
+	scatterBatch     = 200
+	scatterTicks     = 200_000
 )
 
 // minimiser looks for a simpler schedule with the same verdict. It merges the
 // stretches of a thread upwards and downwards (Jalbert and Sen, FSE 2010), many
 // at a time at first, as delta debugging does. What is left is a local minimum,
-// so it then tries schedules that keep some of the preemptions and nothing else.
+// so it then tries schedules that keep or move some of the preemptions, and have no others.
 type minimiser struct {
-	ctx   context.Context
-	bench *bench
-	best  *attempt
-	tries uint64
+	ctx     context.Context
+	bench   *bench
+	best    *attempt
+	tries   uint64
+	repeats bool // a process can make more than one run
 }
 
 // minimise returns the simplest run that it found, and whether it ran its course.
-func (b *bench) minimise(ctx context.Context, failure *attempt) (best *attempt, complete bool) {
+func (b *bench) minimise(ctx context.Context, failure *attempt, repeats bool) (best *attempt, complete bool) {
 	ctx, cancel := context.WithTimeout(ctx, minimiseTime)
 	defer cancel()
-	m := &minimiser{ctx: ctx, bench: b, best: failure}
+	m := &minimiser{ctx: ctx, bench: b, best: failure, repeats: repeats}
 	m.shorten()
 	for m.simplify(); m.scatter(); {
 		m.simplify()
@@ -96,15 +100,27 @@ func (m *minimiser) sift(chosen func(schedule) []int, edits ...func(schedule, []
 	}
 }
 
+// scatter reports whether it found a schedule with fewer preemptions. Where one
+// process can make many runs it affords far more of them, and checks what fails.
 func (m *minimiser) scatter() bool {
-	s := m.best.taken
-	cuts := s.preemptions()
-	for i := 0; i < scatterRuns && len(cuts) > 0 && m.ctx.Err() == nil; i++ {
-		dropped := i % len(cuts)
-		j := m.best.following(s.only(slices.Delete(slices.Clone(cuts), dropped, dropped+1)))
+	before := len(m.best.taken.preemptions())
+	processes, batch := scatterProcesses, uint64(1)
+	if m.repeats {
+		batch = uint64(min(max(scatterTicks/max(m.best.Longest, m.best.Ticks, 1), 1), scatterBatch))
+	}
+	if before == 1 || batch == scatterBatch {
+		processes /= 8
+	}
+	for i := 0; i < processes && before > 0 && m.ctx.Err() == nil; i++ {
+		j := m.best.following(m.best.taken)
 		m.tries++
-		j.Mode, j.Shuffle = trial.Scatter, m.tries
-		if m.try(j) && len(m.best.taken.preemptions()) < len(cuts) {
+		j.Mode, j.Shuffle, j.Stride, j.Count = trial.Scatter, m.tries, 0, batch
+		if j.solo() {
+			m.try(j)
+		} else if a, err := m.bench.run(m.ctx, j); err == nil && a.failed() && a.taken.simplerThan(m.best.taken) {
+			m.follow(a.taken)
+		}
+		if len(m.best.taken.preemptions()) < before {
 			return true
 		}
 	}

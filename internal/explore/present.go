@@ -25,8 +25,10 @@ const optionDelay = "delay"
 // ends the cutting down.
 func (q *inquiry) present(found *attempt, test string) *Failure {
 	best, minimal := found, false
-	if !found.timedOut {
-		best, minimal = q.bench.minimise(q.search.ctx, found)
+	if !found.timedOut && !q.once {
+		if !q.search.Verbatim {
+			best, minimal = q.bench.minimise(q.search.ctx, found, q.search.repeats(&q.unit) && !q.stateful)
+		}
 		if best != found && !q.holdsUp(best) {
 			best, minimal = found, false
 		}
@@ -48,6 +50,9 @@ func (q *inquiry) present(found *attempt, test string) *Failure {
 	} else {
 		word := report.ShellWord(f.Trace)
 		closing = q.verify(best, f.Trace) + "  btdbg replay " + word + "\n  btdbg debug " + word + "\n"
+	}
+	if q.once {
+		closing = "  The same schedule passed when it was tried again, so something outside the process\n  plays a part. The trace has the run that failed.\n\n" + closing
 	}
 	f.Explanation = explain(best, minimal) + "\n" + closing
 	return f
@@ -86,7 +91,7 @@ func (q *inquiry) save(a *attempt, path string, minimal bool) error {
 	if err != nil {
 		return err
 	}
-	program, command, options := a.subject.Program, a.subject.Command, q.search.options(&a.job)
+	program, command, options := a.subject.Program, a.command, q.search.options(&a.job)
 	if minimal {
 		options[optionMinimised] = "1"
 	}
@@ -122,5 +127,5 @@ func (q *inquiry) verify(a *attempt, path string) string {
 			return ""
 		}
 	}
-	return "  The failure came in two fresh processes, but its trace does not repeat it: " + err.Error() + "\n\n"
+	return "  The failure came in a fresh process, but its trace does not repeat it: " + err.Error() + "\n\n"
 }

@@ -23,11 +23,7 @@ func (s schedule) write(t *trial.Tape) {
 	t.Choices.Set(s.choices)
 }
 
-// preempts reports whether segment i ends in a preemption. One that is cut only
-// for a delay is followed by more of the same thread.
-func (s schedule) preempts(i int) bool {
-	return s.segments[i].Cut() && (i+1 == len(s.segments) || s.segments[i+1].Thread != s.segments[i].Thread)
-}
+func (s schedule) preempts(i int) bool { return trial.Preempts(s.segments, i) }
 
 func (s schedule) indexes(where func(i int) bool) (found []int) {
 	for i := range s.segments {
@@ -101,14 +97,6 @@ func (s schedule) undelayed(delays []int) schedule {
 		s.segments[i].Delay = 0
 	}
 	return s
-}
-
-func (s schedule) only(kept []int) schedule {
-	edited := schedule{choices: s.choices}
-	for _, i := range kept {
-		edited.segments = append(edited.segments, s.segments[i])
-	}
-	return edited
 }
 
 func (s schedule) prefix(n int) schedule { return schedule{s.segments[:n], s.choices} }

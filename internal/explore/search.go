@@ -212,7 +212,7 @@ func (s *search) group(suite *suite) {
 func (s *suite) parallelTests() (tests []string) {
 	for _, u := range s.units {
 		failed := slices.ContainsFunc(s.Failures, func(f *Failure) bool { return f.Test == u.Name })
-		if u.parallel && !u.group && !u.widened && !failed {
+		if u.parallel && !u.group && !u.widened && !u.SetAside && !failed {
 			tests = append(tests, u.Name)
 		}
 	}
@@ -231,22 +231,22 @@ func (s *search) conclude(suite *suite) {
 
 // try makes a batch of runs. It is called with the mutex held.
 func (s *search) try(b *bench, u *unit) {
+	s.occupy(u, 1)
+	defer s.occupy(u, -1)
+	if j, needed := s.probe(u); needed {
+		u.probing = true
+		u.learnFromProbe(s.perform(s.budget, b, u, j))
+		u.probing = false
+		return
+	}
 	index, count, ctx := u.next, s.batchSize(u), s.budget
 	if index == 0 {
 		ctx = s.ctx
 	}
 	u.next += count
-	s.occupy(u, 1)
-	defer s.occupy(u, -1)
 	for count > 0 {
-		j, began := s.job(u, index, count), time.Now()
-		s.mutex.Unlock()
-		a, err := b.run(ctx, j)
-		s.mutex.Lock()
-		if a.interrupted = err != nil; a.interrupted && ctx.Err() == nil {
-			s.abort(err)
-		}
-		s.learn(u, index, a, time.Since(began))
+		a := s.perform(ctx, b, u, s.job(u, index, count))
+		s.learn(u, index, a)
 		if a.interrupted || a.failed() {
 			return
 		}
@@ -254,6 +254,19 @@ func (s *search) try(b *bench, u *unit) {
 		made := min(max(a.made(), 1), count)
 		index, count = index+made, count-made
 	}
+}
+
+// perform lets go of the mutex while a process runs.
+func (s *search) perform(ctx context.Context, b *bench, u *unit, j job) *attempt {
+	began := time.Now()
+	s.mutex.Unlock()
+	a, err := b.run(ctx, j)
+	s.mutex.Lock()
+	if a.interrupted = err != nil; a.interrupted && ctx.Err() == nil {
+		s.abort(err)
+	}
+	u.Elapsed += time.Since(began)
+	return a
 }
 
 func (s *search) occupy(u *unit, n int) {

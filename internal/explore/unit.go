@@ -3,7 +3,6 @@ package explore
 import (
 	"bytes"
 	"slices"
-	"time"
 
 	"github.com/btdbg/btdbg/bthreads/sched"
 	"github.com/btdbg/btdbg/internal/trial"
@@ -34,6 +33,11 @@ type unit struct {
 	longest int64 // effort; 0 until a run has passed
 	social  bool  // some run had a choice to make
 
+	control job // its first run that passed
+
+	probed, probing bool // see probe
+	stateful        bool // its first run in a process differs from the later ones
+
 	parallel bool // it called Parallel
 	group    bool // it is all the tests that did
 	widened  bool // it includes other tests, which this one needs
@@ -50,12 +54,13 @@ type suspect struct {
 
 const (
 	// The first runs have a process each. After them a process takes a share of
-	// the runs so far, so that fresh ones get rarer and never stop.
-	freshRuns     = 32
-	batchShare    = 16
-	maxBatch      = 1000
-	maxBatchTicks = 5_000_000
-	maxStrikes    = 2
+	// the runs so far, so that fresh ones get rarer and never stop. A stateful unit
+	// has more of them.
+	freshRuns, statefulFreshRuns   = 24, 200
+	batchShare, statefulBatchShare = 8, 32
+	maxBatch                       = 1000
+	maxBatchTicks                  = 5_000_000
+	maxStrikes                     = 2
 
 	// frugalRuns is enough for a test with no choice to make.
 	frugalRuns = 5
@@ -66,7 +71,9 @@ const (
 	unknownTicks = 50_000_000
 
 	// patientTicks is longer than a loop that would end is likely to look like a spin.
-	patientTicks = 20_000_000
+	patientTicks = 200_000_000
+	// patientSpins is how many such spins a patient run has ticks for.
+	patientSpins = 4
 )
 
 func (s *Settings) exhaustive() bool { return s.Policy == trial.Exhaustive }
@@ -82,6 +89,7 @@ func (s *Settings) newUnit(suite *suite, name string, tests ...string) *unit {
 // restart forgets all that was learned of a unit, which now has other tests.
 func (s *Settings) restart(u *unit, tests []string) {
 	u.tests, u.next, u.Runs, u.longest, u.settled, u.lesson = tests, 0, 0, 0, false, nil
+	u.probed, u.control = false, job{}
 	if s.exhaustive() {
 		u.lesson, _ = sched.NewDFS(s.MaxPreemptions, s.Reduce).MarshalBinary() // it cannot fail
 	}
@@ -102,16 +110,45 @@ func (s *Settings) left(u *unit) uint64 {
 // available reports whether a unit has runs that can begin now.
 func (s *Settings) available(u *unit) bool {
 	alone := !u.settled || s.exhaustive()
-	return !u.done && u.suspect == nil && s.left(u) > 0 && (u.busy == 0 || !alone) && (u.suite.busy == 0 || !u.suite.serial)
+	return !u.done && !u.probing && u.suspect == nil && s.left(u) > 0 && (u.busy == 0 || !alone) && (u.suite.busy == 0 || !u.suite.serial)
+}
+
+// repeats reports whether a process may make more than one run of a unit.
+func (s *Settings) repeats(u *unit) bool {
+	return u.suite.Tests && u.strikes < maxStrikes && !s.exhaustive()
+}
+
+// probe returns the job that must come before a unit's first batch, if one must.
+// It makes one run twice, to see whether the first leaves anything to the second.
+func (s *Settings) probe(u *unit) (j job, needed bool) {
+	j = s.job(u, 0, 2)
+	j.Mode, j.Stride = trial.Imitate, 0
+	return j, !u.probed && s.batchSize(u) > 1
+}
+
+func (u *unit) learnFromProbe(a *attempt) {
+	u.probed, u.stateful = true, a.Varied
+	if a.Passed > 0 && a.failed() {
+		u.needsFreshProcesses()
+	}
+}
+
+func (u *unit) needsFreshProcesses() {
+	u.strikes = maxStrikes
+	u.note("it fails after earlier runs in the same process, so each run got a fresh one")
 }
 
 // batchSize depends on nothing but the runs that taught the lesson, so that a
 // seed gives the same runs on any number of cores.
 func (s *Settings) batchSize(u *unit) uint64 {
-	if !u.suite.Tests || !u.settled || u.next < freshRuns || u.strikes >= maxStrikes || s.exhaustive() {
+	fresh, share := uint64(freshRuns), uint64(batchShare)
+	if u.stateful {
+		fresh, share = statefulFreshRuns, statefulBatchShare
+	}
+	if !s.repeats(u) || !u.settled || u.next < fresh {
 		return 1
 	}
-	return max(1, min(u.next/batchShare, maxBatch, uint64(maxBatchTicks/max(u.longest, 1)), s.left(u)))
+	return max(1, min(u.next/share, maxBatch, uint64(maxBatchTicks/max(u.longest, 1)), s.left(u)))
 }
 
 // job returns the job that makes count runs from an index on.
@@ -127,7 +164,9 @@ func (s *Settings) job(u *unit, index, count uint64) job {
 		j.MaxTicks = max(leastTicks, lengthFactor*u.longest)
 	}
 	if u.patient {
-		j.Patience = patientTicks
+		if j.Patience = patientTicks; s.MaxTicks == 0 {
+			j.MaxTicks += patientSpins * patientTicks
+		}
 	}
 	return j
 }
@@ -141,8 +180,7 @@ func (a *attempt) made() uint64 {
 }
 
 // learn takes in a job whose first run had an index.
-func (s *Settings) learn(u *unit, index uint64, a *attempt, elapsed time.Duration) {
-	u.Elapsed += elapsed
+func (s *Settings) learn(u *unit, index uint64, a *attempt) {
 	u.Runs += a.made()
 	u.parallel = u.parallel || a.Parallel
 	u.social = u.social || a.Progress.Threads > 0 || a.Chose || u.group
@@ -157,8 +195,8 @@ func (s *Settings) learn(u *unit, index uint64, a *attempt, elapsed time.Duratio
 			u.suspect = &suspect{a, index}
 		}
 	case !u.settled || s.exhaustive():
-		if u.Output == nil {
-			u.Output = a.output
+		if u.control.subject == nil {
+			u.Output, u.control = a.output, a.job
 		}
 		u.longest = max(u.longest, a.Longest, 1)
 		u.settled, u.lesson = bytes.Equal(u.lesson, a.learned), a.learned

@@ -48,8 +48,7 @@ func judge(a *attempt) verdict {
 		return verdict{Test, asSet(append(submatches(failedTest, a.output), places[max(len(places)-1, 0):]...))}
 	case a.Ending != event.Exited || a.Status != 0:
 		return verdict{Exit, fmt.Sprint(a.Ending, a.Status)}
-	case len(a.Outcome.Threads) > 1 || len(a.Outcome.Threads) == 1 && !a.Unrested && !a.subject.Tests:
-		// A lone thread may be waiting for another to release its lock.
+	case a.Knotted:
 		return verdict{Deadlock, stuckPlaces(&a.Outcome)}
 	}
 	return verdict{}

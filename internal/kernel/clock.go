@@ -2,9 +2,9 @@ package kernel
 
 import "github.com/btdbg/btdbg/internal/event"
 
-// tickTime is how many nanoseconds the virtual clock creeps with each tick, so
+// TickTime is how many nanoseconds the virtual clock creeps with each tick, so
 // that a thread that spins on the clock gets somewhere.
-const tickTime = 10
+const TickTime = 10
 
 // clock is the time that threads see, in nanoseconds.
 type clock struct {
@@ -35,7 +35,7 @@ func (k *Kernel) LastReading() (wall, monotonic int64) {
 // that is its last reading.
 func (k *Kernel) Monotonic() int64 {
 	if k.virtual {
-		return k.monotonic + k.Ticks()*tickTime
+		return k.monotonic + k.Ticks()*TickTime
 	}
 	return k.monotonic
 }

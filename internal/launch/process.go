@@ -132,13 +132,10 @@ func (p *Process) live(path string, args []string, attributes *os.ProcAttr, star
 // Signal sends a signal, unless the process has ended.
 func (p *Process) Signal(s os.Signal) { _ = p.process.Signal(s) }
 
-// KillGroup kills a process that has its own group, and its children.
+// KillGroup kills a process that has its own group, and its children. Call it
+// no later than just after Wait, since the group's number is then free.
 func (p *Process) KillGroup() {
-	select {
-	case <-p.ended:
-	default:
-		_ = syscall.Kill(-p.process.Pid, syscall.SIGKILL) // it may just have ended
-	}
+	_ = syscall.Kill(-p.process.Pid, syscall.SIGKILL) // none may be left
 }
 
 // Wait waits for the process to end.

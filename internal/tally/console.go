@@ -144,7 +144,7 @@ func printable(line string) string {
 func (c *Console) Finished(r *explore.Result) {
 	c.Clear()
 	for _, tried := range r.Cases {
-		if c.verbose && !failed(r, tried) {
+		if c.verbose && !tried.SetAside && !failed(r, tried) {
 			if tried.Name != "" {
 				c.writeOutput(r.Subject, tried.Output)
 			}
@@ -161,6 +161,19 @@ func (c *Console) Finished(r *explore.Result) {
 	fmt.Fprint(c.out, word, summary(r, c.bound))
 }
 
+// quoted returns the start of what a test that was set aside printed, marked so
+// that no reader of go test's output takes it for a failure.
+func quoted(output []byte) (text string) {
+	const maxLines = 6
+	for line := range strings.Lines(strings.ReplaceAll(string(output), marker, "")) {
+		line = strings.TrimSpace(line)
+		if line != "" && line != "FAIL" && !framing.MatchString(line) && strings.Count(text, "\n") < maxLines {
+			text += "    | " + printable(line) + "\n"
+		}
+	}
+	return text
+}
+
 func failed(r *explore.Result, c *explore.Case) bool {
 	for _, f := range r.Failures {
 		if f.Test == c.Name {
@@ -173,7 +186,7 @@ func failed(r *explore.Result, c *explore.Case) bool {
 // unfinished reports whether the search ended before some test had run at all.
 func unfinished(r *explore.Result) bool {
 	for _, c := range r.Cases {
-		if c.Runs == 0 && (c.Name != "" || len(r.Cases) == 1) {
+		if c.Runs == 0 && !c.SetAside && (c.Name != "" || len(r.Cases) == 1) {
 			return true
 		}
 	}
@@ -194,6 +207,9 @@ func notes(r *explore.Result, c *explore.Case) (text string) {
 	for _, note := range c.Notes {
 		text += "    note: " + title(r, c) + ": " + report.Plain(note) + "\n"
 	}
+	if c.SetAside {
+		text += quoted(c.Output)
+	}
 	return text
 }
 
@@ -211,11 +227,14 @@ func effort(runs uint64, exhausted bool, bound int) string {
 // summary is the package's line, less its first word.
 func summary(r *explore.Result, bound int) string {
 	text := effort(r.Runs(), r.Exhausted(), bound)
-	tests, untried := 0, 0
+	tests, untried, aside := 0, 0, 0
 	for _, c := range r.Cases {
+		if c.SetAside {
+			aside++
+		}
 		if c.Name != "" {
 			tests++
-			if c.Runs == 0 {
+			if c.Runs == 0 && !c.SetAside {
 				untried++
 			}
 		}
@@ -228,6 +247,9 @@ func summary(r *explore.Result, bound int) string {
 	}
 	if untried > 0 {
 		text += fmt.Sprintf("; %d not run", untried)
+	}
+	if aside > 0 {
+		text += fmt.Sprintf("; %d set aside", aside)
 	}
 	if len(r.Failures) > 0 {
 		text += "; " + report.Count(len(r.Failures), "failure")

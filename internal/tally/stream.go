@@ -86,6 +86,8 @@ func (s *Stream) Finished(r *explore.Result) {
 		t := transcript{Stream: s, pkg: pkg, test: c.Name}
 		if i := slices.IndexFunc(r.Failures, func(f *explore.Failure) bool { return f.Test == c.Name }); i >= 0 {
 			t.tell(r.Failures[i].Output, "fail", notes(r, c)+"\n"+r.Failures[i].Explanation, c.Elapsed)
+		} else if c.SetAside {
+			t.tell(nil, "skip", notes(r, c), c.Elapsed)
 		} else if c.Name != "" && c.Runs > 0 {
 			t.tell(c.Output, "pass", notes(r, c)+"    "+effort(c.Runs, c.Exhausted, s.bound)+"\n", c.Elapsed)
 		}

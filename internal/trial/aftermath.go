@@ -26,7 +26,7 @@ func (t *Trial) inspect() {
 	for nap := int64(grace >> 20); t.Leaks && nap < grace && t.any(t.isLeftover); nap *= 2 {
 		t.sleep(nap)
 	}
-	if entangled := k.Entangled(); len(entangled) > 0 && !t.mayUntangle(entangled) {
+	if entangled := t.deadlocked(); len(entangled) > 0 {
 		t.abort(k.Stuck(event.Deadlock, func(thread *kernel.Thread) bool { return entangled[thread] }))
 	}
 	leaked := func(thread *kernel.Thread) bool { return t.isLeftover(thread) && thread.State() == kernel.Blocked }
@@ -35,18 +35,57 @@ func (t *Trial) inspect() {
 	}
 }
 
-// mayUntangle gives a lone thread that waits for its own lock the benefit of the
-// doubt while another may yet release it, as one does that uses it as a signal.
-func (t *Trial) mayUntangle(entangled map[*kernel.Thread]bool) bool {
-	return len(entangled) == 1 && t.any(func(thread *kernel.Thread) bool {
-		return t.isLeftover(thread) && !entangled[thread]
-	})
+// deadlocked returns the threads that wait for locks in vain, as a run ends. One
+// that waits for its own lock may be using it as a signal, so it has the benefit
+// of the doubt while another thread is left that could release it.
+func (t *Trial) deadlocked() map[*kernel.Thread]bool {
+	entangled := t.kernel.Entangled()
+	if len(entangled) > 0 && !t.hasCycle(entangled) && t.any(func(thread *kernel.Thread) bool {
+		return !entangled[thread] && thread != t.kernel.Current() && !serves(thread)
+	}) {
+		return nil
+	}
+	return entangled
 }
 
-// isLeftover leaves out the threads that serve the whole process.
+// hasCycle reports whether two or more of the threads wait for each other.
+func (t *Trial) hasCycle(entangled map[*kernel.Thread]bool) bool {
+	if len(entangled) < 2 {
+		return false
+	}
+	k, left := t.kernel, map[*kernel.Thread]bool{}
+	for thread := range entangled {
+		left[thread] = true
+	}
+	held := k.Holds()
+	waitsForAnother := func(thread *kernel.Thread) bool {
+		for _, h := range held {
+			// A reader that waits for what it has read-locked is behind a writer.
+			behindWriter := h.Shared && thread.Wait() == event.WaitReadLock
+			if h.Lock == thread.Awaited && left[k.Thread(h.Thread)] && (h.Thread != thread.ID || behindWriter) {
+				return true
+			}
+		}
+		return false
+	}
+	for before := 0; before != len(left); {
+		before = len(left)
+		for thread := range left {
+			if !waitsForAnother(thread) {
+				delete(left, thread)
+			}
+		}
+	}
+	return len(left) > 0
+}
+
+// serves reports whether a thread is an idle one that serves the whole process.
+func serves(thread *kernel.Thread) bool {
+	return thread.Wait() == event.WaitWork || thread.Wait() == event.WaitSignal
+}
+
 func (t *Trial) isLeftover(thread *kernel.Thread) bool {
-	wait := thread.Wait()
-	return thread.ID > t.elders && thread != t.kernel.Current() && wait != event.WaitWork && wait != event.WaitSignal
+	return thread.ID > t.elders && thread != t.kernel.Current() && !serves(thread)
 }
 
 func (t *Trial) othersReady() bool {

@@ -32,7 +32,7 @@ const (
 )
 
 // Version changes with the layout of a [Board], and with what a lesson holds.
-const Version = 1
+const Version = 2
 
 // Board is memory that btdbg shares with one process at a time. What the process
 // has written there survives its death.
@@ -54,7 +54,8 @@ const (
 	Sample  Mode = iota // from the policy
 	Follow              // from the script
 	Narrate             // likewise, with a note of where each segment ends
-	Scatter             // at random, with only the script's preemptions
+	Scatter             // at random, with fewer preemptions than the script and mostly at its places
+	Imitate             // as Go's scheduler would on one core, with no preemption
 	List                // none: the tests are listed
 )
 
@@ -75,15 +76,18 @@ type Progress struct {
 	Begun   uint64 // runs
 	Passed  uint64
 	Longest int64 // the effort of the longest run that passed
+	// Varied says that the tests' threads did not pass as many points in every run.
+	Varied bool
 
 	// The rest is of the latest run.
-	Threads  int  // that could run beside main or a test
-	Scripted int  // segments taken before the script ran out
-	Leapt    bool // time leapt past threads that seemed to spin
-	Chose    bool // a select had more than one ready case
-	Parallel bool // a top-level test called Parallel
-	Failed   bool // a test failed
-	Unrested bool // at the exit, a thread was ready
+	Threads  int   // that could run beside main or a test
+	Scripted int   // segments taken before the script ran out
+	Leapt    bool  // time leapt past threads that seemed to spin
+	Chose    bool  // a select had more than one ready case
+	Parallel bool  // a top-level test called Parallel
+	Failed   bool  // a test failed
+	Knotted  bool  // at the exit, threads were deadlocked
+	Slept    int64 // virtual nanoseconds that passed other than by ticks
 }
 
 // RunSeed returns the seed of a search's run.
@@ -106,6 +110,12 @@ const Open = -1
 
 // Cut reports whether the segment ends although its thread could go on.
 func (s *Segment) Cut() bool { return s.Departure == event.Preempted && s.End != Open }
+
+// Preempts reports whether segment i ends in a preemption. One that is cut only
+// for a delay is followed by more of the same thread.
+func Preempts(segments []Segment, i int) bool {
+	return segments[i].Cut() && (i+1 == len(segments) || segments[i+1].Thread != segments[i].Thread)
+}
 
 // Choice is a thread's choice among the cases of a select.
 type Choice struct {

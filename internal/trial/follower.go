@@ -3,7 +3,6 @@ package trial
 import (
 	"github.com/btdbg/btdbg/bthreads/sched"
 	"github.com/btdbg/btdbg/internal/event"
-	"github.com/btdbg/btdbg/internal/rng"
 )
 
 // fairSlice is how far a thread may run past its script before others get a turn.
@@ -116,34 +115,39 @@ func (t *Trial) chooseAs(script []Choice, thread *sched.Thread, n int) int {
 	return t.draw(n)
 }
 
-// scatter is the policy that preempts only where a segment of the script is cut,
-// and otherwise picks at random whenever a thread stops.
-type scatter struct {
+// imitator is the policy that is most like Go's scheduler on one core: the thread
+// that was made or woken last goes ahead of the queue.
+type imitator struct {
 	queue
-	trial  *Trial
-	stream rng.Stream
+	newest *sched.Thread
+	streak int // how many in a row have gone ahead
 }
 
-func newScatter(t *Trial) *scatter { return &scatter{trial: t, stream: rng.New(t.board.Shuffle, 0)} }
+// maxStreak keeps two threads that wake each other from starving the queue.
+const maxStreak = 1000
 
-func (s *scatter) Next() (*sched.Thread, int64) {
-	t := s.stopped
-	if t == nil || s.why != sched.Displaced {
-		others := len(s.ready)
-		if t != nil && others > 1 && s.ready[others-1] == t {
-			others--
-		}
-		t = s.ready[s.stream.Below(others)]
+func (m *imitator) Put(t *sched.Thread, why sched.Cause) bool {
+	if why == sched.Spawned || why == sched.Woken {
+		m.newest = t
 	}
-	r, slice := s.trial.records[t.ID], int64(fairSlice)
-	for _, cut := range s.trial.board.Script.Segments.Items() {
-		if cut.Thread == r.lineage && cut.End > r.points {
-			slice = min(slice, cut.End-r.points)
-		}
-	}
-	return s.choose(t, slice)
+	return m.queue.Put(t, why)
 }
 
-func (s *scatter) Choose(t *sched.Thread, n int) int {
-	return s.trial.chooseAs(s.trial.board.Script.Choices.Items(), t, n)
+func (m *imitator) Take(t *sched.Thread) {
+	if t == m.newest {
+		m.newest = nil
+	}
+	m.queue.Take(t)
+}
+
+func (m *imitator) Next() (*sched.Thread, int64) {
+	if m.stopped != nil && m.why == sched.Displaced {
+		return m.choose(m.stopped, fairSlice)
+	}
+	t := m.newest
+	if m.streak++; t == nil || m.streak > maxStreak {
+		t, m.streak = m.ready[0], 0
+	}
+	m.newest = nil
+	return m.choose(t, fairSlice)
 }

@@ -44,6 +44,8 @@ func (t *Trial) nextPolicy() sched.Policy {
 	switch {
 	case b.Mode == Scatter:
 		return newScatter(t)
+	case b.Mode == Imitate:
+		return new(imitator)
 	case b.Mode != Sample:
 		return &follower{trial: t, script: b.Script.Segments.Items(), choices: b.Script.Choices.Items()}
 	case t.Policy == Exhaustive:

@@ -48,6 +48,7 @@ func (t *Trial) Next() (*sched.Thread, int64) {
 		last.points += k.Ticks() - t.since
 	}
 	t.since = k.Ticks()
+	t.board.Slept = k.Monotonic() - t.firstTime - (t.since-t.firstTick)*kernel.TickTime
 	thread, slice := t.policy.Next()
 	t.fresh, t.yielded = false, false
 	if last != nil && thread == &k.Current().Thread && t.segment != nil {
@@ -76,6 +77,9 @@ func (t *Trial) Departed(thread *kernel.Thread, why event.Departure) {
 	t.holder = nil
 	t.departures++
 	if why == event.Exits {
+		if thread.ID > t.elders {
+			t.work += t.records[thread.ID].points
+		}
 		delete(t.records, thread.ID)
 	}
 }

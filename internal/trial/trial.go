@@ -42,6 +42,7 @@ type Trial struct {
 	running  bool
 	exiting  bool
 	origin   int64 // the clock when the process began
+	lastWork int64 // the work of the run before
 
 	profile *sched.Profile
 	lesson  lesson // what the run is adding to, or nil
@@ -141,6 +142,7 @@ func (t *Trial) End(passed bool) (again bool) {
 		return false
 	}
 	b.Longest = max(b.Longest, t.effort())
+	b.Varied, t.lastWork = b.Varied || b.Passed > 0 && t.work != t.lastWork, t.work
 	sys.Store(&b.Passed, b.Begun)
 	return b.Begun < b.Count && k.Live() <= maxLeftovers && k.Monotonic()-t.origin < maxTime/2
 }
@@ -156,7 +158,7 @@ func (t *Trial) Exit(status int) {
 		t.inspect()
 	}
 	if b := t.board; b != nil {
-		b.Longest, b.Unrested = max(b.Longest, t.effort()), t.othersReady()
+		b.Longest, b.Knotted = max(b.Longest, t.effort()), len(t.deadlocked()) > 0
 	}
 }
 

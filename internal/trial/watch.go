@@ -11,6 +11,7 @@ import (
 type watch struct {
 	firstTick, firstTime int64
 	departures           int64
+	work                 int64 // the points of the run's threads that have ended
 	window               int64 // the tick at which the next one opens
 	timely               bool  // in it, a thread has looked at a clock or a channel
 
@@ -18,7 +19,7 @@ type watch struct {
 	leap          int64
 
 	nextAudit int64 // an effort
-	entangled int   // threads that waited for each other at the last audit
+	knotted   bool  // threads waited for each other at the last audit
 }
 
 const (
@@ -143,13 +144,14 @@ func (t *Trial) audit() {
 	}
 	t.nextAudit = 4 * effort
 	stuck := k.Entangled()
-	lasting := len(stuck) > 1 && t.entangled > 1
-	t.entangled = len(stuck)
+	knotted := t.hasCycle(stuck)
+	lasting := knotted && t.knotted
+	t.knotted = knotted
 	if spent && !lasting && t.Host.Prospect() == kernel.Outside {
 		t.board.MaxTicks = 2 * effort
 		return
 	}
-	if !lasting && (!spent || len(stuck) == 0) {
+	if !lasting && (!spent || !knotted) {
 		// Main may wait for ever by design, but a test may not.
 		stuck = t.Host.Doomed()
 		if !t.any(func(thread *kernel.Thread) bool { return stuck[thread] && t.isEssential(thread, spent) }) {

@@ -16,3 +16,6 @@ func racefuncexit()
 
 func btSlowRead(address uintptr)  { btSlowPoint(hook.OpRead, address) }
 func btSlowWrite(address uintptr) { btSlowPoint(hook.OpWrite, address) }
+
+func btSlowReadRange(address uintptr)  { btSlowPoint(hook.OpRead, btRangeObject(address)) }
+func btSlowWriteRange(address uintptr) { btSlowPoint(hook.OpWrite, btRangeObject(address)) }

@@ -20,10 +20,10 @@ TEXT runtime·racewrite<ABIInternal>(SB), NOSPLIT|NOFRAME, $0-8
 	POINT(runtime·btSlowWrite)
 
 TEXT runtime·racereadrange<ABIInternal>(SB), NOSPLIT|NOFRAME, $0-16
-	POINT(runtime·btSlowRead)
+	POINT(runtime·btSlowReadRange)
 
 TEXT runtime·racewriterange<ABIInternal>(SB), NOSPLIT|NOFRAME, $0-16
-	POINT(runtime·btSlowWrite)
+	POINT(runtime·btSlowWriteRange)
 
 TEXT runtime·racefuncenter<ABIInternal>(SB), NOSPLIT|NOFRAME, $0-8
 	RET

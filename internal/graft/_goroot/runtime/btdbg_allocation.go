@@ -2,6 +2,7 @@ package runtime
 
 import (
 	"internal/btdbg/hook"
+	"internal/runtime/atomic"
 	"unsafe"
 )
 
@@ -14,8 +15,23 @@ func (btRuntime) OnAllocation(f func(object unsafe.Pointer, size, kind uintptr))
 	btAllocationObserver, debug.malloc = f, true
 }
 
+// btOwnMallocs counts the kernel's allocations, once anything has asked for them.
+var btOwnMallocs atomic.Uint64
+
+// BtOwnMallocs lets testing.AllocsPerRun leave out what the kernel allocates.
+func BtOwnMallocs() uint64 {
+	if !BtLive() {
+		return 0
+	}
+	debug.malloc = true
+	return uint64(btStatistic(func() int { return int(btOwnMallocs.Load()) }))
+}
+
 func btAllocated(object unsafe.Pointer, size uintptr, t *_type) {
 	gp := getg()
+	if gp.bt.mode == hook.Off {
+		btOwnMallocs.Add(1)
+	}
 	if btAllocationObserver == nil || gp.bt.mode == hook.Off {
 		return
 	}

@@ -27,36 +27,36 @@ func btRaceStart() {
 // goroutine can reach the caller's stack, which the point may move.
 //
 //go:nosplit
-func btRacePoint(op uint8, address uintptr) bool {
+func btRacePoint(op uint8, address, object uintptr) bool {
 	stack := getg().stack
-	BtPoint(op, address)
+	BtPoint(op, object)
 	return address < stack.lo || address >= stack.hi
 }
 
 //go:nosplit
 func btRaceRead(address uintptr) {
-	if btRacePoint(hook.OpRead, address) {
+	if btRacePoint(hook.OpRead, address, address) {
 		racereadrangepc1(address, 1, sys.GetCallerPC()-1)
 	}
 }
 
 //go:nosplit
 func btRaceWrite(address uintptr) {
-	if btRacePoint(hook.OpWrite, address) {
+	if btRacePoint(hook.OpWrite, address, address) {
 		racewriterangepc1(address, 1, sys.GetCallerPC()-1)
 	}
 }
 
 //go:nosplit
 func btRaceReadRange(address, size uintptr) {
-	if btRacePoint(hook.OpRead, address) {
+	if btRacePoint(hook.OpRead, address, btRangeObject(address)) {
 		racereadrangepc1(address, size, sys.GetCallerPC()-1)
 	}
 }
 
 //go:nosplit
 func btRaceWriteRange(address, size uintptr) {
-	if btRacePoint(hook.OpWrite, address) {
+	if btRacePoint(hook.OpWrite, address, btRangeObject(address)) {
 		racewriterangepc1(address, size, sys.GetCallerPC()-1)
 	}
 }

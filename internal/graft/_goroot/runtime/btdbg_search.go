@@ -17,3 +17,18 @@ func (btRuntime) Leaked() (leaked []unsafe.Pointer) {
 	})
 	return leaked
 }
+
+var btRangesBlurred bool
+
+// BlurRanges has an access to a whole struct or array name no object. A search
+// that skips the orders of unrelated steps needs that, since an access to one of
+// the fields has another address.
+func (btRuntime) BlurRanges() { btRangesBlurred = true }
+
+//go:nosplit
+func btRangeObject(address uintptr) uintptr {
+	if btRangesBlurred {
+		return 0
+	}
+	return address
+}
