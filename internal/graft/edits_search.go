@@ -7,8 +7,9 @@ var testingEdits = []edit{
 	{file: "testing/fuzz.go", in: "fRunner", start: "btStartTest()", why: "likewise"},
 	{file: "testing/run_example.go", in: "runExample", old: "var buf strings.Builder", new: "btStartTest(); var buf strings.Builder", why: "likewise"},
 	{file: "testing/testing.go", in: "T.Parallel", start: "btGoParallel(t)", why: "parallel tests are also tried together"},
-	{file: "testing/allocs.go", in: "AllocsPerRun", old: "mallocs := 0 - memstats.Mallocs", new: "mallocs := btrt.BtOwnMallocs() - memstats.Mallocs", why: "a policy's allocations are not the test's"},
-	{file: "testing/allocs.go", in: "AllocsPerRun", old: "// Read the final statistics", new: "mallocs -= btrt.BtOwnMallocs()", why: "likewise"},
+	{file: "testing/allocs.go", in: "AllocsPerRun", start: "btrt.BtCountOwnMallocs()", why: "a policy's allocations are not the test's"},
+	{file: "testing/allocs.go", in: "AllocsPerRun", old: "memstats.Mallocs", new: "(memstats.Mallocs - btrt.BtOwnMallocs())", why: "likewise"},
+	{file: "testing/allocs.go", in: "AllocsPerRun", old: "float64(mallocs /", new: "float64(uint64(max(int64(mallocs), 0)) /", why: "the two counts are not taken at one instant"},
 }
 
 var raceEdits = []edit{

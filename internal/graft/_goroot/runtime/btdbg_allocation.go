@@ -15,16 +15,20 @@ func (btRuntime) OnAllocation(f func(object unsafe.Pointer, size, kind uintptr))
 	btAllocationObserver, debug.malloc = f, true
 }
 
-// btOwnMallocs counts the kernel's allocations, once anything has asked for them.
-var btOwnMallocs atomic.Uint64
+// btOwnMallocs counts the kernel's allocations, so that testing.AllocsPerRun can
+// leave them out. btOwnMallocsRead is what it was at the last ReadMemStats.
+var (
+	btOwnMallocs     atomic.Uint64
+	btOwnMallocsRead int
+)
 
-// BtOwnMallocs lets testing.AllocsPerRun leave out what the kernel allocates.
+func BtCountOwnMallocs() { debug.malloc = debug.malloc || BtLive() }
+
 func BtOwnMallocs() uint64 {
 	if !BtLive() {
 		return 0
 	}
-	debug.malloc = true
-	return uint64(btStatistic(func() int { return int(btOwnMallocs.Load()) }))
+	return uint64(btStatistic(func() int { return btOwnMallocsRead }))
 }
 
 func btAllocated(object unsafe.Pointer, size uintptr, t *_type) {

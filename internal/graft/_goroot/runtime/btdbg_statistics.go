@@ -16,6 +16,7 @@ func btStatistic(ask func() int) int {
 func btReadMemStats(m *MemStats) {
 	defer BtResume(BtSuspend())
 	ReadMemStats(m)
+	btOwnMallocsRead = int(btOwnMallocs.Load())
 	btInputMemory(unsafe.Pointer(m), unsafe.Sizeof(*m))
 }
 
