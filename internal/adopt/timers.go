@@ -50,6 +50,7 @@ func (h hooks) SetTimer(handle unsafe.Pointer, when int64, armed bool) {
 		h.armed--
 	}
 	if t.when != when {
+		h.Kernel.Foresee(t.when, when)
 		h.settings++
 		t.when, t.Order = when, h.settings
 	}

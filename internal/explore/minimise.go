@@ -9,8 +9,12 @@ import (
 )
 
 const (
-	// minimiseTime bounds the work on one failure.
-	minimiseTime = 15 * time.Second
+	// The work on one failure is bounded in ticks, so that a busy machine gets the same
+	// answer, and a process counts as processTicks. minimiseTime is for tests that
+	// wait in real time.
+	minimiseTicks = 2_000_000_000
+	processTicks  = 1_000_000
+	minimiseTime  = 2 * time.Minute
 	// Random schedules try to do with fewer preemptions: in so many processes, each
 	// of which makes up to scatterBatch runs and scatterTicks ticks.
 	scatterProcesses = 80
@@ -26,6 +30,8 @@ type minimiser struct {
 	ctx     context.Context
 	bench   *bench
 	best    *attempt
+	stop    context.CancelFunc
+	ticks   int64 // spent
 	tries   uint64
 	repeats bool // a process can make more than one run
 }
@@ -34,7 +40,7 @@ type minimiser struct {
 func (b *bench) minimise(ctx context.Context, failure *attempt, repeats bool) (best *attempt, complete bool) {
 	ctx, cancel := context.WithTimeout(ctx, minimiseTime)
 	defer cancel()
-	m := &minimiser{ctx: ctx, bench: b, best: failure, repeats: repeats}
+	m := &minimiser{ctx: ctx, stop: cancel, bench: b, best: failure, repeats: repeats}
 	m.shorten()
 	for m.simplify(); m.scatter(); {
 		m.simplify()
@@ -49,8 +55,16 @@ func (a *attempt) following(script schedule) job {
 	return j
 }
 
-func (m *minimiser) try(j job) bool {
+func (m *minimiser) run(j job) (*attempt, error) {
 	a, err := m.bench.run(m.ctx, j)
+	if m.ticks += processTicks + max(a.Ticks, a.Longest); m.ticks > minimiseTicks {
+		m.stop()
+	}
+	return a, err
+}
+
+func (m *minimiser) try(j job) bool {
+	a, err := m.run(j)
 	better := err == nil && a.verdict == m.best.verdict && a.taken.simplerThan(m.best.taken)
 	if better {
 		m.best = a
@@ -117,7 +131,7 @@ func (m *minimiser) scatter() bool {
 		j.Mode, j.Shuffle, j.Stride, j.Count = trial.Scatter, m.tries, 0, batch
 		if j.solo() {
 			m.try(j)
-		} else if a, err := m.bench.run(m.ctx, j); err == nil && a.failed() && a.taken.simplerThan(m.best.taken) {
+		} else if a, err := m.run(j); err == nil && a.failed() && a.taken.simplerThan(m.best.taken) {
 			m.follow(a.taken)
 		}
 		if len(m.best.taken.preemptions()) < before {

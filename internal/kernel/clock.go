@@ -12,6 +12,7 @@ type clock struct {
 	monotonic  int64 // in virtual time, less the creep
 	wallOffset int64
 	allowance  int64 // see AllowDelay
+	foreseen   int64 // see Foresee
 }
 
 // Virtual reports whether the run is in virtual time.
