@@ -30,7 +30,7 @@ func resultOrCancel(t *testing.T, fixed bool) {
 
 // A caller gives up, and its worker waits for ever to hand over the answer.
 //
-// Fails: leak --leaks
+// Fails: leak
 func TestAbandonedSender(t *testing.T)      { abandonedSender(t, false) }
 func TestAbandonedSenderFixed(t *testing.T) { abandonedSender(t, true) }
 

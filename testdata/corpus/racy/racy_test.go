@@ -8,7 +8,7 @@ import (
 
 // Retries are counted without a lock, and it takes two lost swaps to show that.
 //
-// Fails: race --race
+// Fails: race
 func TestRetryCount(t *testing.T)      { retryCount(t, false) }
 func TestRetryCountFixed(t *testing.T) { retryCount(t, true) }
 
