@@ -1,0 +1,79 @@
+package explore_test
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/btdbg/btdbg/internal/corpus"
+	"github.com/btdbg/btdbg/internal/e2e"
+)
+
+var (
+	binaries string
+	builds   sync.Map // from a folder to a func() e2e.Result
+)
+
+func TestMain(m *testing.M) {
+	var err error
+	if binaries, err = os.MkdirTemp("", "btdbg-explore-"); err != nil {
+		panic(err)
+	}
+	defer os.RemoveAll(binaries)
+	m.Run()
+}
+
+// binary builds a folder of testdata, once for all tests.
+func binary(t testing.TB, folder string, flags ...string) string {
+	t.Helper()
+	path := filepath.Join(binaries, filepath.Base(folder))
+	build, _ := builds.LoadOrStore(folder, sync.OnceValue(func() e2e.Result {
+		return e2e.Run(t, e2e.Root("testdata", folder), append([]string{"build", "-o", path, "."}, flags...)...)
+	}))
+	if r := build.(func() e2e.Result)(); r.Status != 0 {
+		t.Fatalf("cannot build %s: %v", folder, r)
+	}
+	return path
+}
+
+func bugs(t testing.TB) string { return binary(t, "corpus/bugs", "--test") }
+
+// searched is what btdbg test or btdbg explore said, in both ways.
+type searched struct {
+	e2e.Result
+	corpus.Report
+}
+
+// search uses seed 1 unless it is given another, and wants a status.
+func search(t testing.TB, status int, dir, verb string, args ...string) searched {
+	t.Helper()
+	out := t.TempDir()
+	path := filepath.Join(out, "report.json")
+	r := e2e.Run(t, dir, slices.Concat([]string{verb, "--seed=1", "--report", path, "-o", out}, args)...)
+	if r.Status != status {
+		t.Fatalf("want status %d, got %v", status, r)
+	}
+	report, err := corpus.ReadReport(path)
+	check(t, err)
+	return searched{r, report}
+}
+
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func contains(t *testing.T, text string, parts ...string) {
+	t.Helper()
+	squeezed := strings.Join(strings.Fields(text), " ")
+	for _, part := range parts {
+		if !strings.Contains(squeezed, part) {
+			t.Errorf("want %q in:\n%s", part, text)
+		}
+	}
+}
