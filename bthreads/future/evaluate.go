@@ -75,7 +75,7 @@ func (s *stack) evaluate(t Thread) (err error) {
 	}
 	data.body, data.result = nil, nil
 	if s.local != nil {
-		s.local.Put(t.d)
+		s.local.PutBack(t.d)
 	}
 	return nil
 }

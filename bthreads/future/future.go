@@ -150,7 +150,7 @@ func (s *stack) newThread(parent Thread, fn body, result any) Thread {
 		s.serial = s.machine.reserveSerials(serialBlock)
 		s.serialEnd = s.serial + serialBlock*vp.SerialUnit
 	}
-	t := Thread{s.local.Get(), s.serial}
+	t := Thread{s.local.GetForTop(), s.serial}
 	s.fill(t.d, parent, fn, result)
 	return t
 }
@@ -196,7 +196,7 @@ func (s *stack) fork(parent Thread, fn body, result any, options []Option) Threa
 		s.launch(t)
 		return t
 	}
-	t := Thread{s.local.Get(), s.serial}
+	t := Thread{s.local.GetForTop(), s.serial}
 	s.fill(t.d, parent, fn, result)
 	t.d.Word.Store(t.serial | vp.Offered)
 	s.local.Push(t.d, t.serial)

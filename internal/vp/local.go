@@ -23,11 +23,10 @@ type Local[D any] struct {
 	// entries, free and resting are the owner's alone.
 	entries []entry[D]
 	free    []*Work[D]
-	// resting has free descriptors by the slot that they were made for, so that
-	// each goes back to its own in whatever order they ended.
-	resting [restingSlots]*Work[D]
 	// mine is the owner's copy of shown.
 	mine *window[D]
+	// resting has free descriptors by the slot that they were last in.
+	resting [restingSlots]*Work[D]
 
 	_     cacheLine
 	shown atomic.Pointer[window[D]]
@@ -52,27 +51,41 @@ func NewLocal[D any]() *Local[D] {
 }
 
 // Get returns a descriptor from the pool, or a new one.
-func (q *Local[D]) Get() (w *Work[D]) {
-	slot := uint(len(q.entries)) % restingSlots
-	if w = q.resting[slot]; w != nil {
-		q.resting[slot] = nil
-		return w
+func (q *Local[D]) Get() *Work[D] {
+	last := len(q.free) - 1
+	if last < 0 {
+		return new(Work[D])
 	}
-	if last := len(q.free) - 1; last < 0 {
-		w = new(Work[D])
-	} else {
-		w, q.free = q.free[last], q.free[:last]
-	}
-	w.slot = slot
+	w := q.free[last]
+	q.free = q.free[:last]
 	return w
 }
 
 // Put recycles a descriptor.
 func (q *Local[D]) Put(w *Work[D]) {
+	if len(q.free) < maxFree {
+		q.free = append(q.free, w)
+	}
+}
+
+// GetForTop is Get for a client whose work may end in any order, and so would
+// shuffle the pool. It prefers the descriptor that the next push's slot last held.
+func (q *Local[D]) GetForTop() *Work[D] {
+	slot := uint(len(q.entries)) % restingSlots
+	w := q.resting[slot]
+	if q.resting[slot] = nil; w == nil {
+		w = q.Get()
+		w.slot = slot
+	}
+	return w
+}
+
+// PutBack is Put for a descriptor from GetForTop.
+func (q *Local[D]) PutBack(w *Work[D]) {
 	if rest := &q.resting[w.slot%restingSlots]; *rest == nil {
 		*rest = w
-	} else if len(q.free) < maxFree {
-		q.free = append(q.free, w)
+	} else {
+		q.Put(w)
 	}
 }
 

@@ -211,17 +211,19 @@ func TestLocalStaysSmallWhenWorkIsClaimedOutOfOrder(t *testing.T) {
 }
 
 func TestADescriptorGoesBackToItsSlot(t *testing.T) {
-	q, items := NewLocal[int](), make(ledger, 10)
+	q := NewLocal[int]()
 	round := func() (batch []entry[int]) {
-		for item := range items {
-			w, serial := offer(q, item)
+		for range 10 {
+			w := q.GetForTop()
+			serial := Serial(w.Word.Add(Offered))
 			q.Push(w, serial)
 			batch = append(batch, entry[int]{w, serial})
 		}
 		for _, e := range batch { // oldest first, which would reverse a stack of free ones
 			if e.work.Claim(e.serial) {
 				q.Trim()
-				items.run(q, e.work)
+				e.work.Word.Store(e.serial + SerialUnit)
+				q.PutBack(e.work)
 			}
 		}
 		return batch

@@ -33,10 +33,10 @@ type cacheLine [64]byte
 // Work describes something to run.
 type Work[D any] struct {
 	Word atomic.Uint64
-	// slot and Data belong to the maker until Offered is set, and to the claimer
+	// Data and slot belong to the maker until Offered is set, and to the claimer
 	// after. slot is where the maker's queue had its top.
-	slot uint
 	Data D
+	slot uint
 }
 
 // Serial returns the serial number in a word.
