@@ -44,7 +44,7 @@ type exporter struct {
 	*Timeline
 	axis   Axis
 	out    *bufio.Writer
-	begun  bool
+	comma  string // before the next event
 	err    error
 	places []string // of each stack
 
@@ -78,8 +78,8 @@ func (t *Timeline) WriteTraceEvents(w io.Writer, axis Axis) error {
 	for _, taken := range open {
 		x.hold("e", taken, x.end())
 	}
-	x.out.WriteString("\n]}\n")
-	return cmp.Or(x.err, x.out.Flush())
+	_, err = x.out.WriteString("\n]}\n")
+	return cmp.Or(x.err, err, x.out.Flush())
 }
 
 func (x *exporter) index() {
@@ -123,12 +123,8 @@ const outsideThread = 1<<31 - 1
 func (x *exporter) emit(e traceEvent, lane int32) {
 	e.Process, e.Thread = 1, cmp.Or(x.lanes[lane].ID, outsideThread)
 	text, err := json.Marshal(&e)
-	if x.err = cmp.Or(x.err, err); x.begun {
-		x.out.WriteByte(',')
-	}
-	x.begun = true
-	x.out.WriteByte('\n')
-	x.out.Write(text)
+	_, unwritten := fmt.Fprintf(x.out, "%s\n%s", x.comma, text)
+	x.err, x.comma = cmp.Or(x.err, err, unwritten), ","
 }
 
 func (x *exporter) args(s *step) *traceArgs {
