@@ -98,7 +98,7 @@ func TestTheCommandsOpenTheDebuggerAtTheirSteps(t *testing.T) {
 			}
 			// A thread that has just been resumed is shown at its next tick.
 			atTheStep := strings.HasPrefix(stops[i], strings.Fields(s.When)[1]+"\n")
-			if !strings.Contains(stops[i], fmt.Sprintf(", thread %d\n", thread)) ||
+			if !strings.Contains(stops[i], fmt.Sprintf(" thread %d\n", thread)) ||
 				line != 0 && atTheStep && !strings.Contains(stops[i], fmt.Sprintf("main.go:%d ", line)) {
 				t.Errorf("for %q at line %d, the debugger stops at %s", s.Told, line, stops[i])
 			}
