@@ -60,6 +60,9 @@ func (k *Kernel) runInGroup(main *Thread) error {
 		members, p.AwaitsOutside = map[int]*member{}, anyGroupAwaitsOutside
 		p.Kernel.OnDeadlock(onDeadlock)
 	}
+	if k.virtual && !p.Kernel.Virtual() {
+		p.Kernel.Warn("bthreads: a run asks for virtual time, but the process has one clock, which is real; give btdbg --time virtual")
+	}
 	if policy != nil {
 		g.marshal = newMarshal(k.core, policy)
 	}

@@ -27,6 +27,7 @@ func TestBuiltByBtdbg(t *testing.T) {
 		if recorded.Stdout != hostedOutput || recorded.Status != 0 {
 			t.Fatalf("under %s with seed %d: %v", policy, seed, recorded)
 		}
+		says(t, recorded.Stderr, "give btdbg --time virtual")
 		e2e.MustReplay(t, trace, recorded)
 	}
 

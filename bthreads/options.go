@@ -35,6 +35,7 @@ func Seed(seed uint64) Option { return func(s *settings) { s.seed = seed } }
 // VirtualTime gives the run a clock of its own, which starts at midnight UTC on
 // 1 January 2000, creeps with the ticks, and jumps to the next timer when every
 // thread waits. While a thread waits for the outside, it runs at the real rate.
+// Under btdbg the process has one clock, which the flag --time chooses.
 func VirtualTime() Option { return func(s *settings) { s.virtual = true } }
 
 // Record writes a trace of the run to w. The trace holds all that the program

@@ -83,7 +83,8 @@ func TestASwitchMakesNoSystemCall(t *testing.T) {
 		t.Fatalf("%v\n%s", err, out)
 	}
 	// Go preempts any goroutine by these, and reads the clock so where it has no vDSO.
-	gos := regexp.MustCompile(`(?m)^(---|futex|rt_sigreturn|sched_yield|nanosleep|clock_gettime).*\n`)
+	// The race detector maps memory for itself.
+	gos := regexp.MustCompile(`(?m)^(---|futex|rt_sigreturn|sched_yield|nanosleep|clock_gettime|mmap).*\n`)
 	paths, _ := filepath.Glob(logs + ".*")
 	for _, path := range paths {
 		log, err := os.ReadFile(path)

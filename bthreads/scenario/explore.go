@@ -101,7 +101,10 @@ func Explore(t testing.TB, body func(*bthreads.Kernel), options ...Option) {
 		return
 	}
 	tried, err := s.find(body, judge)
-	if failure, found := errors.AsType[*Failure](err); found {
+	if failure, found := errors.AsType[*Failure](err); found && hosted.Active() {
+		// A plain build has other points, so only btdbg's own trace repeats this.
+		t.Fatalf("scenario: run %d failed:\n\n%v", failure.Run, failure.Err)
+	} else if found {
 		t.Fatalf("scenario: run %d failed:\n\n%v\n\nTo repeat it:\n  %s", failure.Run, failure.Err, command(t.Name(), failure.Schedule))
 	} else if err != nil {
 		t.Fatal(err)

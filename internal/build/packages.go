@@ -80,7 +80,7 @@ func (all packages) own(root *listed) (own packages) {
 	for _, p := range all {
 		inModule := p.Module != nil && (p.Module.Main || root.Module != nil && p.Module.Path == root.Module.Path)
 		switch {
-		case isKernel(p.path()), p.Name == "main" && strings.HasSuffix(p.ImportPath, ".test"):
+		case isKernel(p.path()), runsOnTheKernel(p.path()), p.Name == "main" && strings.HasSuffix(p.ImportPath, ".test"):
 		case strings.TrimSuffix(p.path(), "_test") == root.ImportPath && mayInstrument(p), inModule && !isLibrary(p.path()):
 			own = append(own, p)
 		}
@@ -99,6 +99,13 @@ func mayInstrument(p *listed) bool {
 func isKernel(path string) bool {
 	rest, ours := strings.CutPrefix(path, graft.Module+"/")
 	return strings.HasPrefix(path, graft.Prefix+"/") || ours && graft.Copies(rest)
+}
+
+// runsOnTheKernel is for packages that take their code between two of their own
+// points to be one step, even when they are the ones under test.
+func runsOnTheKernel(path string) bool {
+	rest, ours := strings.CutPrefix(path, graft.Module+"/")
+	return ours && (rest == "bthreads" || rest == "bthreads/scenario" || rest == "posixapi")
 }
 
 func isLibrary(path string) bool {
