@@ -31,7 +31,7 @@ func (s *signalState) wanted() bool {
 
 var faults = Signals(syscall.SIGSEGV, syscall.SIGFPE)
 
-// Handle sets the handler of a signal for all threads. A handler runs on the
+// HandleSignal sets the handler of a signal for all threads. A handler runs on the
 // thread that takes the signal, at a point, with that signal blocked.
 // A blocked thread runs it and goes on waiting.
 //
@@ -41,14 +41,14 @@ var faults = Signals(syscall.SIGSEGV, syscall.SIGFPE)
 // A nil pointer is SIGSEGV, and an integer division by zero is SIGFPE, to the
 // thread that caused it. Go cannot resume there, so the handler runs once the
 // panic has unwound the thread, which then ends.
-func (k *Kernel) Handle(signal syscall.Signal, handler func(syscall.Signal)) error {
+func (k *Kernel) HandleSignal(signal syscall.Signal, handler func(syscall.Signal)) error {
 	_, err := k.setAction(signal, &bridge.Action{Handler: handler})
 	return err
 }
 
-// Ignore drops a signal, whether it is pending or comes later, until the next
-// [Kernel.Handle] for it.
-func (k *Kernel) Ignore(signal syscall.Signal) error {
+// IgnoreSignal drops a signal, whether it is pending or comes later, until the next
+// [Kernel.HandleSignal] for it.
+func (k *Kernel) IgnoreSignal(signal syscall.Signal) error {
 	_, err := k.setAction(signal, &bridge.Action{Ignore: true})
 	return err
 }

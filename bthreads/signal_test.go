@@ -22,7 +22,7 @@ func noting(k *kernel, d *diary) func(syscall.Signal) {
 func TestProcessSignalGoesToOneThread(t *testing.T) {
 	runMany(t, func(k *kernel) {
 		var d diary
-		ok(t, k.Handle(sigA, noting(k, &d)))
+		ok(t, k.HandleSignal(sigA, noting(k, &d)))
 		k.SetSignalMask(bthreads.Signals(sigA))
 		ok(t, k.Kill(sigA))
 		equal(t, k.PendingSignals().String(), "{SIGUSR1}")
@@ -39,9 +39,9 @@ func TestProcessSignalGoesToOneThread(t *testing.T) {
 func TestUnhandledSignalEndsTheRun(t *testing.T) {
 	err := bthreads.Run(func(k *kernel) {
 		ok(t, k.Kill(syscall.SIGCHLD))
-		ok(t, k.Ignore(sigA))
+		ok(t, k.IgnoreSignal(sigA))
 		ok(t, k.Kill(sigA))
-		is(t, k.Handle(syscall.SIGKILL, nil), bthreads.ErrInvalid, "SIGKILL")
+		is(t, k.HandleSignal(syscall.SIGKILL, nil), bthreads.ErrInvalid, "SIGKILL")
 		is(t, k.Kill(65), bthreads.ErrInvalid)
 		_ = k.Self().Kill(syscall.SIGTERM)
 		t.Error("it went on")
@@ -52,8 +52,8 @@ func TestUnhandledSignalEndsTheRun(t *testing.T) {
 func TestFaultGoesToItsThread(t *testing.T) {
 	var d diary
 	run(t, func(k *kernel) {
-		ok(t, k.Handle(syscall.SIGSEGV, noting(k, &d)))
-		ok(t, k.Handle(syscall.SIGFPE, noting(k, &d)))
+		ok(t, k.HandleSignal(syscall.SIGSEGV, noting(k, &d)))
+		ok(t, k.HandleSignal(syscall.SIGFPE, noting(k, &d)))
 		var nowhere *int
 		zero := 0
 		as[*bthreads.PanicError](t, k.Go(func() { *nowhere = 1 }, bthreads.Name("wild")).Join())
@@ -96,7 +96,7 @@ func outsideWorld(t *testing.T, d *diary, send func(syscall.Signal)) func(*kerne
 		send(sigA)
 		step.Wait()
 		listener.Stop()
-		ok(t, k.Handle(sigA, func(signal syscall.Signal) { noting(k, d)(signal); step.Signal() }))
+		ok(t, k.HandleSignal(sigA, func(signal syscall.Signal) { noting(k, d)(signal); step.Signal() }))
 		send(sigA)
 		step.Wait()
 		k.SetSignalMask(bthreads.Signals(sigB))

@@ -230,7 +230,7 @@ func TestPushedCall(t *testing.T) {
 func TestCriticalSectionHoldsEverythingOff(t *testing.T) {
 	var d diary
 	run(t, func(k *kernel) {
-		ok(t, k.Handle(sigA, noting(k, &d)))
+		ok(t, k.HandleSignal(sigA, noting(k, &d)))
 		victim := k.Go(func() {
 			k.SetCancelAsynchronous(true)
 			k.Critical(func() {

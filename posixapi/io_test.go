@@ -234,7 +234,7 @@ func TestARunLeavesNothingBehind(t *testing.T) {
 	untidy := func(k *kernel) {
 		listener, _ := listening(k)
 		r, _ := mustPair(px.Pipe(k))
-		check(k.Handle(unix.SIGUSR2, func(unix.Signal) {}))
+		check(k.HandleSignal(unix.SIGUSR2, func(unix.Signal) {}))
 		must(k.OnReadable(r, func() {}))
 		k.Go(func() { _, _, _ = px.Accept(k, listener) }, bthreads.Daemon())
 		k.Go(func() {

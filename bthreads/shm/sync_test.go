@@ -239,7 +239,7 @@ func TestAWaitThatAHandlerWillEndIsNoDeadlock(t *testing.T) {
 func TestAWaitingThreadRunsHandlersAndIsNotCancelled(t *testing.T) {
 	run(t, 1, func(p *shm.Process, b *board) {
 		k := p.Kernel()
-		if err := k.Handle(syscall.SIGUSR1, func(syscall.Signal) {
+		if err := k.HandleSignal(syscall.SIGUSR1, func(syscall.Signal) {
 			wantError(t, panicOf(b.go2.Wait), bthreads.ErrInvalid, "a handler cannot block")
 			b.go1.Signal()
 		}); err != nil {
