@@ -61,14 +61,20 @@ type Thread struct {
 }
 
 // Threads returns the live threads in order of ID.
-func (p *Process) Threads() ([]Thread, error) {
+func (p *Process) Threads() ([]Thread, error) { return p.read(func(int) bool { return true }) }
+
+func (p *Process) read(wanted func(id int) bool) ([]Thread, error) {
 	a, layout := p.agent, &p.agent.Fixed.Thread
 	holds, names := p.holdsByThread(), map[uint64]string{}
 	nominee, moves := remote.Get(a, &a.Fixed.Nominee), p.pendingMoves()
 	var threads []Thread
 	for _, address := range remote.Slice[uint64](a, a.Fixed.Threads) {
+		id := int(p.word(address + layout.ID))
+		if !wanted(id) {
+			continue
+		}
 		t := Thread{
-			ID: int(p.word(address + layout.ID)), Name: p.text(address + layout.Name),
+			ID: id, Name: p.text(address + layout.Name),
 			State: remote.Load[State](a, address+layout.State), Frozen: remote.Load[uint16](a, address+layout.Frozen) > 0,
 			Priority: int(p.word(address + layout.Priority)), Parent: int(p.word(address + layout.Parent)),
 			context: p.word(address + layout.Context),
@@ -108,12 +114,11 @@ func (p *Process) Visit(filter func(Thread) bool, visit func(Thread) bool) error
 
 // Thread returns one live thread.
 func (p *Process) Thread(id int) (Thread, error) {
-	threads, err := p.Threads()
+	threads, err := p.read(func(other int) bool { return other == id })
 	if err != nil {
 		return Thread{}, err
-	}
-	if i := slices.IndexFunc(threads, func(t Thread) bool { return t.ID == id }); i >= 0 {
-		return threads[i], nil
+	} else if len(threads) > 0 {
+		return threads[0], nil
 	}
 	if spawned := remote.Get(p.agent, &p.agent.Fixed.Spawned); id < 1 || uint64(id) > spawned {
 		return Thread{}, fmt.Errorf("thread %d %w: the run has made %s so far", id, ErrUnknown, report.Count(int(spawned), "thread"))

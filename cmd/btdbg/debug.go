@@ -3,7 +3,9 @@ package main
 import (
 	"cmp"
 	"errors"
+	"flag"
 	"fmt"
+	"io"
 	"os"
 	"os/signal"
 	"path/filepath"
@@ -118,7 +120,14 @@ func (f *debugFlags) serve(args []string) error {
 // openFor takes a trace or a target from an editor.
 func (f *debugFlags) openFor(l *debugger.Launch) (*debugger.Target, error) {
 	options := *f.build
-	options.Test, options.Fast, options.Tags = options.Test || l.Mode == "test", options.Fast || l.Fast, cmp.Or(l.Tags, options.Tags)
+	options.Test, options.Fast = options.Test || l.Mode == "test", options.Fast || l.Fast
+	flags := flag.NewFlagSet("", flag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	flags.StringVar(&options.Tags, "tags", options.Tags, "")
+	flags.BoolVar(&options.Race, "race", options.Race, "")
+	if err := flags.Parse(l.BuildFlags); err != nil || flags.NArg() > 0 {
+		return nil, fmt.Errorf("buildFlags may have only -tags and -race, not %q", l.BuildFlags)
+	}
 	program := l.Program
 	if !filepath.IsAbs(program) && l.Cwd != "" {
 		program = filepath.Join(l.Cwd, program)

@@ -275,15 +275,29 @@ func (c *client) ListGoroutinesWithFilter(start, count int, filters []api.ListGo
 		scope = new(c.s.scope(*scope))
 	}
 	all, groups, next, tooMany, err := c.Client.ListGoroutinesWithFilter(start, count, filters, grouping, scope)
-	// Groups are ranges of the list, so nothing can be taken out of it.
-	if !asked && len(groups) == 0 {
+	if !asked {
 		current, _ := c.s.selected() // in a coroutine, it has a foreign ID
-		all = slices.DeleteFunc(all, func(g *api.Goroutine) bool { return g.ID >= foreignIDs && g.ID != current.Goroutine })
+		all, groups = without(all, groups, func(g *api.Goroutine) bool { return g.ID >= foreignIDs && g.ID != current.Goroutine })
 	}
 	for _, g := range all {
 		c.s.place(g)
 	}
 	return all, groups, next, tooMany, err
+}
+
+// without takes goroutines out of a list, and out of the groups that are ranges of it.
+func without(all []*api.Goroutine, groups []api.GoroutineGroup, hidden func(*api.Goroutine) bool) (shown []*api.Goroutine, left []api.GoroutineGroup) {
+	if len(groups) == 0 {
+		return slices.DeleteFunc(all, hidden), nil
+	}
+	for _, group := range groups {
+		members := slices.DeleteFunc(slices.Clone(all[group.Offset:][:group.Count]), hidden)
+		if len(members) > 0 {
+			group.Offset, group.Count, group.Total = len(shown), len(members), group.Total-group.Count+len(members)
+			shown, left = append(shown, members...), append(left, group)
+		}
+	}
+	return shown, left
 }
 
 // call runs a function on a goroutine of Delve's, which is not a thread.

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -31,16 +32,18 @@ func newConsole(s *Session, settings *config.Config) (*console, error) {
 		c.close()
 		return nil, err
 	}
+	s.atClose(c.removeSources)
 	// Delve colours its listings unless the terminal is dumb.
 	if file, ok := s.Console.(*os.File); !ok || !isatty.IsTerminal(file.Fd()) {
 		defer os.Setenv("TERM", os.Getenv("TERM"))
 		os.Setenv("TERM", "dumb")
 	}
-	c.term, c.commands = terminal.New(c.client, settings, false), terminal.DebugCommands(c.client)
+	c.term = terminal.New(c.client, settings, false)
+	// Starlark scripts and aliases add to the terminal's own table, which it does not export.
+	c.commands = (*terminal.Commands)(reflect.ValueOf(c.term).Elem().FieldByName("cmds").UnsafePointer())
 	c.term.Close() // only its line editor, since we read the lines
 	// Behind another type, it starts no pager that only its own loop could end.
 	c.term.RedirectTo(struct{ io.Writer }{s.Console})
-	c.commands.Merge(settings.Aliases)
 	return c, nil
 }
 
@@ -81,6 +84,10 @@ func (c *console) close() {
 	if c.term != nil {
 		c.term.Close()
 	}
+	c.removeSources()
+}
+
+func (c *console) removeSources() {
 	if c.sources != "" {
 		os.RemoveAll(c.sources)
 	}
@@ -143,7 +150,7 @@ func split(line string) (name, args string) {
 func (c *console) showPosition() error {
 	c.client.Client = c.s.current.client
 	// Its selected frame is its own, and only a command resets it.
-	return c.commands.Call("frame 0", c.term)
+	return errors.Join(c.commands.Call("frame 0", c.term), c.commands.Call("display", c.term))
 }
 
 func (c *console) help(topic string) error {

@@ -48,11 +48,23 @@ type Launch struct {
 	Trace              string `json:"traceDirPath"`
 	Args               []string
 	Env                map[string]string
-	Tags               string
+	BuildFlags         words
 	Fast               bool
 
 	StopOnEntry, StopOnExit bool
 	ProcessID               json.RawMessage
+}
+
+// words are given as a list, or as one string.
+type words []string
+
+func (w *words) UnmarshalJSON(data []byte) error {
+	var line string
+	if json.Unmarshal(data, &line) != nil {
+		return json.Unmarshal(data, (*[]string)(w))
+	}
+	*w = config.SplitQuotedFields(line, '\'')
+	return nil
 }
 
 // incoming is a request, or what was wrong with one.

@@ -180,6 +180,7 @@ func TestAnEditorLaunchesAndSteps(t *testing.T) {
 	e.refuses("threads", nil, "launch or attach first")
 	e.refuses("attach", fields{"processId": os.Getpid()}, "no recording")
 	e.refuses("launch", fields{"program": "missing.btr"}, "no such file")
+	e.refuses("launch", fields{"program": debuggeeDir, "buildFlags": "-tags x -cover"}, "only -tags and -race")
 	ask[*dap.LaunchResponse](e, "launch", fields{"program": debuggeeDir, "args": []string{"walk"}})
 	await[*dap.InitializedEvent](e)
 	e.breakAt("call", fields{"condition": "id == 2"})

@@ -68,7 +68,7 @@ type frame struct {
 	index int // among all frames
 }
 
-func (f *frame) site() site { return site{f.Current.PC, topOf(&f.Stackframe) - f.Regs.SP()} }
+func (f *frame) site() site { return site{f.Current.PC, uint64(-f.FrameOffset())} }
 
 func (f *frame) location() api.Location { return api.ConvertLocation(f.Call) }
 

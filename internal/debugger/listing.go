@@ -71,7 +71,11 @@ func (s *Session) whereabouts(t *tdi.Thread) string {
 			return "not begun"
 		}
 	}
-	return line(&l) + " in " + report.Plain(l.Fn.Name)
+	if isMachinery(&l) && !s.internals {
+		return "-"
+	}
+	// The linker escapes a dot in a package's name.
+	return line(&l) + " in " + report.Plain(strings.ReplaceAll(strings.TrimPrefix(l.Fn.Name, path.Dir(l.Fn.PackageName())+"/"), "%2e", "."))
 }
 
 func (s *Session) stateOf(t *tdi.Thread) string {

@@ -22,7 +22,7 @@ type position struct {
 // site is an instruction in one frame.
 type site struct {
 	pc    uint64
-	depth uint64 // bytes of stack in use
+	depth uint64 // bytes of stack that its callers use, so the same throughout a call
 }
 
 // hop runs to the count'th next arrival at a site.

@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/go-delve/delve/pkg/config"
 	"github.com/go-delve/delve/service/api"
@@ -35,7 +36,9 @@ func (s *Session) Prompt(opening string) error {
 		fmt.Fprintln(s.Stderr, "Command failed:", err)
 	}
 	editor := liner.NewLiner()
-	defer editor.Close()
+	restore := sync.OnceFunc(func() { editor.Close() })
+	defer restore()
+	s.atClose(restore)
 	editor.SetCtrlCAborts(true)
 	editor.SetCtrlZStop(true)
 	editor.SetWordCompleter(c.complete)

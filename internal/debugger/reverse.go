@@ -52,6 +52,7 @@ func (s *Session) announce(h hit, found bool) {
 	case !found:
 		s.say("This is the start of the run, before any package is initialised.")
 	case h.breakpoint != 0:
+		s.current.group.LogicalBreakpoints[h.breakpoint].TotalHitCount++
 		s.last.breakpoint = s.current.delve.FindBreakpoint(h.breakpoint)
 		s.last.info = s.breakpointInfo(s.last.breakpoint)
 	case h.report.Causes&(control.CauseAccess|control.CauseChange) != 0:

@@ -99,6 +99,15 @@ func TestGoingBackOverALoopOnAnIterator(t *testing.T) {
 		rev next  => <body>`)
 }
 
+func TestGoingBackOutOfACall(t *testing.T) {
+	t.Parallel()
+	converseLive(t, "", "walk", `
+		continue <send>
+		continue <add>
+		rev next 3 => \n=.[^\n]*func add
+		rev next   => <call>`)
+}
+
 func TestGoingBackFromACrash(t *testing.T) {
 	t.Parallel()
 	trace, _ := e2e.Record(t, "", debuggee(t), "--", "crash")

@@ -49,6 +49,19 @@ func TestScriptsAreReadAsTheyWereMeant(t *testing.T) {
 	}
 }
 
+func TestDelvesOwnScriptsAndAliases(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	write(t, dir, "own.star", "def command_twice(args):\n  dlv_command('next')\n  dlv_command('next')\n")
+	converseLive(t, dir, "race", `
+		restart -r walk
+		continue <walk>
+		source own.star
+		twice  => <go>
+		config alias rewind back
+		back   => start of the run`)
+}
+
 func TestAScriptStopsAtTheFirstFailure(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()

@@ -53,6 +53,7 @@ type Session struct {
 	mu        sync.Mutex
 	interrupt chan struct{}
 	closed    bool
+	tidying   []func()
 }
 
 // Open starts a session, stopped before the program's first step. The session
@@ -115,7 +116,17 @@ func (s *Session) Close() {
 		s.dropHead()
 		s.current.kill()
 		s.target.close()
+		for _, tidy := range s.tidying {
+			tidy()
+		}
 	}
+}
+
+// atClose has Close call a function, which matters when a signal ends btdbg.
+func (s *Session) atClose(tidy func()) {
+	s.busy.Lock()
+	defer s.busy.Unlock()
+	s.tidying = append(s.tidying, tidy)
 }
 
 // Halt interrupts the command that is running, if one is.

@@ -28,6 +28,11 @@ func (s *Session) selected() (found tdi.Thread, err error) {
 		return found, errOver
 	}
 	g := s.current.target.SelectedGoroutine()
+	if g != nil && g.ID < foreignIDs {
+		if t, err := s.current.threads.Thread(int(g.ID)); err == nil {
+			return t, nil
+		}
+	}
 	err = s.current.threads.Visit(func(t tdi.Thread) bool { return g != nil && t.Goroutine == g.ID }, func(t tdi.Thread) bool {
 		found = t
 		return false

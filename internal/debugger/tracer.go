@@ -118,9 +118,10 @@ func (p *process) siteOf(thread proc.Thread) site {
 		return site{}
 	}
 	s := site{pc: registers.PC()}
-	// A goroutine's descriptor begins with the bounds of its stack.
 	if g, err := proc.GetG(thread); err == nil && g != nil {
-		s.depth = p.stackTop(g) - registers.SP()
+		if frames, _ := proc.GoroutineStacktrace(p.target, g, 0, 0); len(frames) > 0 {
+			s.depth = uint64(-frames[0].FrameOffset())
+		}
 	}
 	return s
 }

@@ -182,10 +182,12 @@ func (s *Session) rerun(rebuild bool, args []string) error {
 		}
 		target = built
 	}
-	if args != nil {
-		target.command.Args = append([]string{old.command.Args[0]}, args...)
-		target.header.Args = target.command.Args
+	if args == nil {
+		args = old.command.Args[1:]
 	}
+	target.command.Args = append([]string{target.command.Args[0]}, args...)
+	target.command.Dir, target.command.Env = old.command.Dir, old.command.Env
+	target.header.Args, target.header.Dir, target.header.Env = target.command.Args, old.header.Dir, old.header.Env
 	if !rebuild {
 		return s.begin(target)
 	}
