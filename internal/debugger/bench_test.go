@@ -12,6 +12,7 @@ import (
 func BenchmarkRevNext(b *testing.B) {
 	b.Run("short", func(b *testing.B) { revNext(b, record(b, "", "walk"), "<walked>") })
 	b.Run("loop", func(b *testing.B) { revNext(b, record(b, "", "loop", "200000000"), "<looped>") })
+	b.Run("garbage", func(b *testing.B) { revNext(b, record(b, "", "garbage", "20000000"), "<collected>") })
 	b.Run("httpself", func(b *testing.B) {
 		trace, _ := e2e.Record(b, casesDir, "./replay/httpself", "--", "2000")
 		revNext(b, trace, "main.go:50")

@@ -105,7 +105,9 @@ func TestGoingBackOutOfACall(t *testing.T) {
 		continue <send>
 		continue <add>
 		rev next 3 => \n=.[^\n]*func add
-		rev next   => <call>`)
+		rev next   => <call>
+		break
+		continue   => <call>.*thread 3`)
 }
 
 func TestGoingBackFromACrash(t *testing.T) {

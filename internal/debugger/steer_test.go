@@ -77,7 +77,7 @@ func TestListingsAndRefusals(t *testing.T) {
 		conds               => main.bell \S+ +thread 3
 		chans               => full \S+ +1 of 1 +thread 4 +-
 		goroutines          => \[6 goroutines\]
-		goroutines -group userloc !> runtime
+		goroutines -group userloc !> Goroutine \d{9}
 		goroutine 2 stack   => ^0 .* main.waiting.func1
 		internals on
 		goroutine 2 stack   => ^0 .* runtime.gopark

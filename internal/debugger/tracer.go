@@ -174,6 +174,12 @@ func (p *process) run(interrupt <-chan struct{}, command func() error) error {
 	p.stop, p.visited = stop{}, 0
 	arrivals := p.noteBreakpoints()
 	defer p.removeProbe(arrivals.probe)
+	// Delve would take a breakpoint that has been set where a thread stands for a hit.
+	for _, thread := range p.target.ThreadList() {
+		if thread.Breakpoint().Breakpoint == nil {
+			_ = thread.SetCurrentBreakpoint(false) // running reports a thread that cannot be read
+		}
+	}
 	paused := remote.Get(p.agent, &p.orders.Paused)
 	remote.Set(p.agent, &p.orders.Paused, paused+uint64(time.Since(p.stoppedAt)))
 

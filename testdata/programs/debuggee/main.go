@@ -8,7 +8,7 @@ var scenes = map[string]func(){
 	"walk": walk, "writers": writers, "waiting": waiting, "race": race, "loop": loop,
 	"effects": effects, "timer": timer, "spin": spin, "crash": crash, "signal": signalled,
 	"child": child, "readers": readers, "branch": branch, "ranging": ranging, "sharers": sharers,
-	"understudy": understudy,
+	"understudy": understudy, "garbage": garbage,
 }
 
 func main() {

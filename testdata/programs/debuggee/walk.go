@@ -62,6 +62,17 @@ func loop() {
 	fmt.Println(total) // @looped
 }
 
+// garbage allocates as many objects as its argument says, for timing.
+func garbage() {
+	objects, _ := strconv.Atoi(os.Args[2])
+	accounts = make([]*account, 100_000)
+	for i := range objects {
+		accounts[i%len(accounts)] = &account{Balance: i}
+	}
+	total++
+	fmt.Println(total) // @collected
+}
+
 func countdown(yield func(int) bool) {
 	for n := 2; n > 0 && yield(n); n-- {
 	}
