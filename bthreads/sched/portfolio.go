@@ -3,8 +3,9 @@ package sched
 import "github.com/btdbg/btdbg/internal/rng"
 
 // Portfolio is the policy to use when nothing is known of the bug. Each of the
-// others is blind to some kind, so the seed picks one: [PCT] for 4 runs in 10,
-// [POS] and [SURW] for 2 each, and [Random] and a plain random walk for 1 each.
+// others is blind to some kind, so the seed picks one: [PCT] for 4 runs in 12,
+// [POS] and [SURW] for 2 each, [Random] and a plain random walk for 1 each, and
+// for 2 a form of POS that holds threads up between one lock and the next.
 // Two runs in three also have [Delays].
 func Portfolio(seed uint64, profile *Profile) Policy {
 	if learner := profile.learner(seed); learner != nil {
@@ -12,7 +13,7 @@ func Portfolio(seed uint64, profile *Profile) Policy {
 	}
 	var p Policy
 	stream := rng.New(seed, 2)
-	switch n := stream.Below(10); {
+	switch n := stream.Below(12); {
 	case n < 4:
 		p = PCT(seed, profile)
 	case n < 6:
@@ -21,6 +22,8 @@ func Portfolio(seed uint64, profile *Profile) Policy {
 		p = SURW(seed, profile)
 	case n < 9:
 		p = Random(seed)
+	case n < 11:
+		p = newNesting(seed, profile.steps())
 	default:
 		r := newRanking(seed, profile.steps())
 		r.ranker, p = walk{r}, r

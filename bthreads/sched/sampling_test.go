@@ -3,9 +3,11 @@ package sched_test
 import (
 	"bytes"
 	"encoding"
+	"errors"
 	"strings"
 	"testing"
 
+	"github.com/btdbg/btdbg/bthreads"
 	"github.com/btdbg/btdbg/bthreads/sched"
 )
 
@@ -121,5 +123,33 @@ func TestDamagedEncodingsAreRefused(t *testing.T) {
 		if after, _ := state.MarshalBinary(); !bytes.Equal(after, data) || state.UnmarshalBinary(data) != nil {
 			t.Fatalf("%T was changed by what it refused", state)
 		}
+	}
+}
+
+func TestPortfolioClosesALongCycleOfLocks(t *testing.T) {
+	const seats, runs = 12, 300
+	deadlocks, profile := 0, new(sched.Profile)
+	for seed := range uint64(runs) {
+		err := bthreads.Run(func(k *bthreads.Kernel) {
+			var forks []*bthreads.Mutex
+			for range seats {
+				forks = append(forks, k.NewMutex("fork"))
+			}
+			for i := range seats {
+				k.Go(func() {
+					right, left := forks[i], forks[(i+1)%seats]
+					right.Lock()
+					left.Lock()
+					left.Unlock()
+					right.Unlock()
+				})
+			}
+		}, bthreads.Policy(sched.Portfolio(seed, profile)))
+		if _, stuck := errors.AsType[*bthreads.DeadlockError](err); stuck {
+			deadlocks++
+		}
+	}
+	if deadlocks < runs/10 {
+		t.Fatalf("%d deadlocks in %d runs", deadlocks, runs)
 	}
 }

@@ -149,3 +149,8 @@ func TestEveryPolicyRecords(t *testing.T) {
 		}
 	}
 }
+
+// Its threads sleep for random times, so they meet only if some wake late.
+func TestPhilosophersDeadlock(t *testing.T) {
+	search(t, 1, "", "explore", "--runs=500", "--no-minimise", binary(t, "cases/bugs/philosophers"))
+}

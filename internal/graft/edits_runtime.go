@@ -99,8 +99,8 @@ var collectorEdits = []edit{
 	{file: "runtime/mcleanup.go", in: "Cleanup.Stop", start: "btStopCleanup(c.id)", why: "likewise"},
 	{file: "runtime/mgc.go", in: "clearpools", old: "poolcleanup()", new: "btCollectionBegins()", why: "pools empty when the log says"},
 	{file: "runtime/mgc.go", in: "GC", start: "if BtLive() { btCollect(); return }", why: "a forced collection has its effects at once"},
-	{file: "runtime/mcleanup.go", in: "cleanupQueue.blockUntilEmpty", start: "if BtLive() { defer btAdmitDeaths(BtSuspend()) }", why: "how often it yields is up to the collector"},
-	{file: "runtime/mfinal.go", in: "blockUntilEmptyFinalizerQueue", start: "if BtLive() { defer btAdmitDeaths(BtSuspend()) }", why: "likewise"},
+	{file: "runtime/mcleanup.go", in: "cleanupQueue.blockUntilEmpty", start: "if BtLive() { defer btAwaitDeaths(BtSuspend()) }", why: "how often it yields is up to the collector"},
+	{file: "runtime/mfinal.go", in: "blockUntilEmptyFinalizerQueue", start: "if BtLive() { defer btAwaitDeaths(BtSuspend()) }", why: "likewise"},
 
 	{file: "runtime/debug.go", in: "GOMAXPROCS", start: "if BtLive() { return btStatistic(func() int { return GOMAXPROCS(n) }) }", why: "an input"},
 	{file: "runtime/debug.go", in: "NumCPU", start: "if BtLive() { return btStatistic(NumCPU) }", why: "an input"},

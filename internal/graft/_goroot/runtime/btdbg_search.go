@@ -32,3 +32,11 @@ func btRangeObject(address uintptr) uintptr {
 	}
 	return address
 }
+
+// btAwaitDeaths resumes a thread that has waited for the runtime's queue of
+// finalizers or cleanups to empty. They have only been posted by then, so it sleeps
+// while their threads run, for longer than a policy may hold those up by default.
+func btAwaitDeaths(mode uint8) {
+	btAdmitDeaths(mode)
+	timeSleep(20e6)
+}
