@@ -24,10 +24,7 @@ func (n *Node) recall(l *link, reached uint64) {
 // and what each has sent it since.
 func (n *Node) bury(l *link, how string) {
 	if l.report.Active || len(l.delivered)+len(l.inFlight) > 0 {
-		n.fail(&LostError{
-			Cause:   fmt.Sprintf("node %d %s", l.node, how),
-			Threads: slices.Concat(l.report.Roster, l.delivered), Unnamed: l.report.Residents - len(l.report.Roster),
-		})
+		n.fail(failure{LostError{Cause: fmt.Sprintf("node %d %s", l.node, how)}, []int{l.node}})
 		return
 	}
 	// It is told too, in case it is only slow.
@@ -47,16 +44,23 @@ func (n *Node) hearOfDeath(dead, from int) {
 // failHere ends the run for trouble of this node's, which loses its residents.
 func (n *Node) failHere(cause string) {
 	threads, unnamed := n.roster()
-	n.fail(&LostError{cause, threads, unnamed})
+	n.fail(failure{LostError: LostError{cause, threads, unnamed}})
 }
 
+func (n *Node) failFor(cause string) { n.fail(failure{LostError: LostError{Cause: cause}}) }
+
 // fail ends the run, adds the threads in flight to those in doubt, and passes it on.
-func (n *Node) fail(e *LostError) {
+func (n *Node) fail(f failure) {
 	if n.over {
 		return
 	}
+	e := &f.LostError
 	n.over, n.failure = true, e
 	for l := range n.peers {
+		if slices.Contains(f.Dead, l.node) {
+			e.Threads = slices.Concat(e.Threads, l.report.Roster, l.delivered)
+			e.Unnamed = max(e.Unnamed, l.report.Residents-len(l.report.Roster))
+		}
 		for _, d := range l.inFlight {
 			e.Threads = append(e.Threads, d.Thread)
 			d.outcome <- nil // the destination may be running it
@@ -65,7 +69,7 @@ func (n *Node) fail(e *LostError) {
 	}
 	slices.SortFunc(e.Threads, func(a, b Thread) int { return cmp.Or(a.ID.Node-b.ID.Node, a.ID.Number-b.ID.Number) })
 	e.Threads = slices.CompactFunc(e.Threads, func(a, b Thread) bool { return a.ID == b.ID })
-	n.broadcast(kindFailure, jsonMessage(e)[headerSize:])
+	n.broadcast(kindFailure, jsonMessage(f)[headerSize:])
 	n.changed.Broadcast()
 }
 

@@ -20,6 +20,7 @@ type link struct {
 
 	sent, acknowledged, received uint64 // sequence numbers
 	sends                        uint64 // calls of Transport.Send, greetings included
+	sendsUnheard                 uint64 // those before the other end was heard, which may have come too early
 	owed                         bool   // the other end waits for an acknowledgement
 	silence, sinceStatus         time.Duration
 
@@ -104,7 +105,7 @@ func (n *Node) survives(err error) bool {
 	defer n.mu.Unlock()
 	if gone, ok := errors.AsType[*GoneError](err); !ok {
 		n.failHere(fmt.Sprintf("node %d cannot receive: %v", n.number, err))
-	} else if l, _ := n.route(gone.Node); l != nil && l.up {
+	} else if l, _ := n.route(gone.Node); l != nil && (l.up || l.session != 0 && gone.Reached >= l.sendsUnheard) {
 		n.recall(l, gone.Reached)
 		n.bury(l, "died")
 	}
@@ -117,7 +118,7 @@ func (n *Node) accept(l *link, h *header, body []byte) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if h.kind == kindHello && l.session == 0 {
-		l.session = h.session
+		l.session, l.sendsUnheard = h.session, l.sends
 	}
 	if n.over || l.dead || h.session != l.session || h.toSession != n.session && h.kind != kindHello {
 		return false
@@ -130,7 +131,7 @@ func (n *Node) accept(l *link, h *header, body []byte) bool {
 	case h.sequence <= l.received:
 		return false
 	case h.sequence > l.received+1 && h.kind != kindFailure:
-		n.fail(&LostError{Cause: fmt.Sprintf("a message from node %d to node %d was lost", l.node, n.number)})
+		n.failFor(fmt.Sprintf("a message from node %d to node %d was lost", l.node, n.number))
 		return false
 	case h.kind == kindRefusal:
 		handle(n, l, body, l.refused)
@@ -172,8 +173,8 @@ func (n *Node) dispatch(l *link, k kind, body []byte) {
 // handle decodes a body of JSON for f.
 func handle[T any](n *Node, l *link, body []byte, f func(T)) {
 	var value T
-	if err := json.Unmarshal(body, &value); err != nil || string(body) == "null" {
-		n.fail(&LostError{Cause: fmt.Sprintf("a message from node %d to node %d was damaged", l.node, n.number)})
+	if err := json.Unmarshal(body, &value); err != nil {
+		n.failFor(fmt.Sprintf("a message from node %d to node %d was damaged", l.node, n.number))
 		return
 	}
 	f(value)
@@ -182,15 +183,15 @@ func handle[T any](n *Node, l *link, body []byte, f func(T)) {
 func (n *Node) greeted(l *link, g greeting, forThisProcess bool) {
 	if g.Nodes != len(n.links) {
 		n.greet(l)
-		n.fail(&LostError{Cause: fmt.Sprintf("node %d counts %d nodes, and node %d counts %d", n.number, len(n.links), l.node, g.Nodes)})
+		n.failFor(fmt.Sprintf("node %d counts %d nodes, and node %d counts %d", n.number, len(n.links), l.node, g.Nodes))
 		return
 	}
-	wasUp := l.up
 	if g.Heard && forThisProcess {
 		l.bringUp()
+		n.changed.Broadcast()
 	}
 	// Any message in the sequence says as much as a greeting does.
-	if !g.Up && (l.sent == 0 || !l.up && !wasUp) {
+	if !g.Up && (l.sent == 0 || !l.up) {
 		n.greet(l)
 	}
 }

@@ -42,9 +42,9 @@ type Node struct {
 	failure  *LostError
 }
 
-// Run makes this process a node, calls main on it, and returns when the run has
-// ended on all nodes. It closes the transport. With a nil transport there is one
-// node, and that works without btdbg too.
+// Run makes this process a node, calls main on it once all nodes have joined, and
+// returns when the run has ended on all of them. It closes the transport. With a nil
+// transport there is one node, and that works without btdbg too.
 //
 // It returns a [LostError], or the error of [bthreads.Run] if this node failed by
 // itself. A panic in any of the run's threads ends the run.
@@ -76,8 +76,7 @@ func Run(transport Transport, main func(n *Node), options ...Option) error {
 		return n.failure
 	}
 	if err != nil {
-		threads, unnamed := n.roster()
-		n.fail(&LostError{fmt.Sprintf("node %d failed: %s", n.number, firstLine(err)), threads, unnamed})
+		n.failHere(fmt.Sprintf("node %d failed: %s", n.number, firstLine(err)))
 	}
 	return err
 }
@@ -123,8 +122,17 @@ func (n *Node) serve(k *bthreads.Kernel, main func(*Node)) {
 		k.Go(n.receive, bthreads.Name("migrate: receiver"), bthreads.Detached(), bthreads.Daemon(), urgent)
 		k.Go(n.keepTime, bthreads.Name("migrate: clock"), bthreads.Detached(), urgent)
 	}
-	n.live(r, func() { main(n) })
+	if n.joined() {
+		n.live(r, func() { main(n) })
+	}
 	n.done.Wait()
+}
+
+// joined waits for the other nodes, so that all would hear if main failed at once.
+func (n *Node) joined() bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.await(func(l *link) bool { return l.up }) == nil
 }
 
 // Kernel returns the node's kernel.

@@ -158,7 +158,7 @@ func (n *Node) onTick() (goesOn bool) {
 func (n *Node) control() {
 	counts, quiet, answered := []int{n.admitted}, !n.over && !n.active(), true
 	for l := range n.peers {
-		quiet = quiet && l.node > n.number && !l.report.Active && len(l.delivered) == 0
+		quiet = quiet && l.node > n.number && !l.report.Active
 		answered = answered && l.report.Wave == n.wave
 		counts = append(counts, l.report.Admitted)
 	}

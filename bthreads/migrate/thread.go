@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/btdbg/btdbg/bthreads"
+	"github.com/btdbg/btdbg/internal/bridge"
 	"github.com/btdbg/btdbg/internal/event"
 	"github.com/btdbg/btdbg/internal/image"
 )
@@ -52,7 +53,8 @@ func (n *Node) live(r *resident, body func()) {
 	r.Name, n.running[self.ID()] = self.Name(), r
 	n.mu.Unlock()
 	defer func() {
-		if n.release(r, self.ID()) {
+		// One that is unwound, since the kernel has failed, stays to be named as lost.
+		if !bridge.Of(n.k).Over() && n.release(r, self.ID()) {
 			n.done.Signal()
 		}
 	}()

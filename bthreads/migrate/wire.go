@@ -19,7 +19,7 @@ const (
 	kindBarrier             // nothing
 	kindDeath               // the number of a node
 	kindFinish              // nothing
-	kindFailure             // a LostError
+	kindFailure             // a failure
 )
 
 // version changes with the format of any message.
@@ -100,6 +100,12 @@ type refusal struct {
 	Sequence uint64
 	Kind     int // in image.Kinds
 	Cause    string
+}
+
+// failure ends the run.
+type failure struct {
+	LostError
+	Dead []int // nodes, of whose threads each other node may know more
 }
 
 // status is what a node tells another of itself.

@@ -1,0 +1,121 @@
+package migrate_test
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/btdbg/btdbg/internal/broker"
+	"github.com/btdbg/btdbg/internal/e2e"
+)
+
+// programs holds what [program] has built, in a folder that TestMain removes.
+var programs struct {
+	sync.Mutex
+	folder string
+}
+
+func TestMain(m *testing.M) {
+	var err error
+	if programs.folder, err = os.MkdirTemp("", "migrate-test-"); err != nil {
+		panic(err)
+	}
+	defer os.RemoveAll(programs.folder)
+	m.Run()
+}
+
+// program builds testdata/scenarios, once for each set of flags.
+func program(t testing.TB, flags ...string) string {
+	t.Helper()
+	programs.Lock()
+	defer programs.Unlock()
+	path := filepath.Join(programs.folder, "scenarios"+strings.Join(flags, ""))
+	if _, err := os.Stat(path); err != nil {
+		if r := e2e.Run(t, ".", append([]string{"build", "-o", path, "./testdata/scenarios"}, flags...)...); r.Status != 0 {
+			t.Fatal(r)
+		}
+	}
+	return path
+}
+
+// cluster is a NATS server, whose nodes a test starts one by one.
+type cluster struct {
+	t      *testing.T
+	server *broker.Broker
+	count  int
+	traces string
+}
+
+func newCluster(t *testing.T, count int) *cluster {
+	server, err := broker.Start()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(server.Stop)
+	return &cluster{t, server, count, t.TempDir()}
+}
+
+func (c *cluster) trace(node int) string {
+	return filepath.Join(c.traces, fmt.Sprint("node", node, ".btr"))
+}
+
+// command records one node under a random schedule, whose seed is in its stderr.
+func (c *cluster) command(node int, program, scenario string) *exec.Cmd {
+	command := e2e.Command(c.t, "", "record", "--policy", "random", "-o", c.trace(node), program, "--", scenario)
+	command.Env = append(os.Environ(), c.server.Env(node, c.count)...)
+	return command
+}
+
+// run runs a scenario on every node.
+func (c *cluster) run(scenario string) []e2e.Result {
+	var commands []*exec.Cmd
+	for node := range c.count {
+		commands = append(commands, c.command(node, program(c.t), scenario))
+	}
+	return runAll(c.t, commands...)
+}
+
+func runAll(t *testing.T, commands ...*exec.Cmd) (results []e2e.Result) {
+	var waits []func() e2e.Result
+	for _, command := range commands {
+		waits = append(waits, e2e.Start(t, command))
+	}
+	for _, wait := range waits {
+		results = append(results, wait())
+	}
+	return results
+}
+
+// mustReplay replays each node alone, once the server has gone.
+func (c *cluster) mustReplay(results []e2e.Result) {
+	c.t.Helper()
+	c.server.Stop()
+	for node, recorded := range results {
+		if r := e2e.MustReplay(c.t, c.trace(node), recorded); strings.Contains(r.Stderr, "warning") {
+			c.t.Errorf("the replay of node %d: %v", node, r)
+		}
+	}
+}
+
+// ending is what a node should print, and its status.
+type ending struct {
+	stdout string
+	status int
+}
+
+var killed = ending{status: 128 + 9}
+
+func expect(t *testing.T, results []e2e.Result, want ...ending) {
+	t.Helper()
+	for node, r := range results {
+		if (ending{r.Stdout, r.Status}) != want[node] {
+			t.Errorf("node %d: %v--- want status %d, and\n%s", node, r, want[node].status, want[node].stdout)
+		}
+	}
+}
+
+func prints(lines ...string) ending { return ending{stdout: strings.Join(lines, "\n") + "\n"} }
