@@ -35,6 +35,9 @@ func (m mobile) Luggage() (any, string) {
 	case t.flags&cancelRequested != 0:
 		return nil, "it has been cancelled"
 	}
+	if t.rare == nil && t.mask == 0 && t.flags&carriedFlags == 0 {
+		return nil, ""
+	}
 	l := luggage{mask: t.mask, flags: t.flags & carriedFlags}
 	if r := t.rare; r != nil {
 		l.values, l.cleanups = r.values, r.cleanups

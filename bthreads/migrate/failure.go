@@ -56,10 +56,11 @@ func (n *Node) fail(f failure) {
 	}
 	e := &f.LostError
 	n.over, n.failure = true, e
+	n.dismiss()
 	for l := range n.peers {
 		if slices.Contains(f.Dead, l.node) {
 			e.Threads = slices.Concat(e.Threads, l.report.Roster, l.delivered)
-			e.Unnamed = max(e.Unnamed, l.report.Residents-len(l.report.Roster))
+			e.Unnamed = max(e.Unnamed, l.report.Unnamed)
 		}
 		for _, d := range l.inFlight {
 			e.Threads = append(e.Threads, d.Thread)
@@ -76,12 +77,7 @@ func (n *Node) fail(f failure) {
 func (n *Node) anyLeaving() bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	for r := range n.residents {
-		if r.leaving {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(n.residents, func(r *resident) bool { return r.leaving })
 }
 
 func firstLine(err error) string {

@@ -138,7 +138,7 @@ func (n *Node) accept(l *link, h *header, body []byte) bool {
 	}
 	// After a gap, a refusal may be missing, and its thread would pass for delivered.
 	if l.bringUp(); h.sequence == l.received+1 {
-		l.acknowledge(h.acknowledged)
+		n.acknowledge(l, h.acknowledged)
 	}
 	if h.kind != kindThread {
 		l.received++ // a thread counts only once it has been admitted or refused
@@ -196,13 +196,22 @@ func (n *Node) greeted(l *link, g greeting, forThisProcess bool) {
 	}
 }
 
-func (l *link) acknowledge(sequence uint64) {
+func (n *Node) acknowledge(l *link, sequence uint64) {
 	l.acknowledged = max(l.acknowledged, sequence)
 	for len(l.inFlight) > 0 && l.inFlight[0].sequence <= sequence {
 		d := l.inFlight[0]
 		l.inFlight, l.delivered = l.inFlight[1:], append(l.delivered, d.Thread)
+		d.delivered, n.departed = true, append(n.departed, d)
+	}
+}
+
+// dismiss lets the threads end here that have been delivered. That waits for the next
+// departure or tick, so that it does not hold up a thread that has just arrived.
+func (n *Node) dismiss() {
+	for _, d := range n.departed {
 		d.outcome <- nil
 	}
+	n.departed = slices.Delete(n.departed, 0, len(n.departed))
 }
 
 func (l *link) refused(r refusal) {

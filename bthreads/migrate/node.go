@@ -34,6 +34,7 @@ type Node struct {
 	changed sync.Cond // for waits on other nodes
 	links   []*link   // by number; nil for this node
 	census
+	departed []*departure // acknowledged, and not yet dismissed
 	objects  map[string]*object
 	inbox    []letter
 	unpacked map[uint64]bool // the serial numbers given to Unpack
@@ -53,7 +54,7 @@ func Run(transport Transport, main func(n *Node), options ...Option) error {
 		settings:  settings{packing: image.Options{Limit: image.DefaultLimit, Unshared: testing.Testing()}, patience: time.Minute},
 		transport: transport, close: func() error { return nil },
 		objects: map[string]*object{}, unpacked: map[uint64]bool{},
-		census: census{residents: map[*resident]struct{}{}, running: map[int]*resident{}},
+		census: census{running: map[int]*resident{}},
 	}
 	n.changed.L = &n.mu
 	count := 1
@@ -95,7 +96,7 @@ func (n *Node) prepare(count int, main func(*Node)) error {
 	for i := range n.links {
 		if i != n.number {
 			// Until it says otherwise, a node has its main.
-			n.links[i] = &link{node: i, report: status{Active: true, Residents: 1, Roster: []Thread{{ID{i, 0}, "main"}}}}
+			n.links[i] = &link{node: i, report: status{Active: true, Roster: []Thread{{ID{i, 0}, "main"}}}}
 		}
 	}
 	return n.check()

@@ -16,7 +16,7 @@ import (
 // from different nodes can overtake each other, so the controller polls them all in
 // a second wave, to see that none has had a resident since.
 type census struct {
-	residents map[*resident]struct{}
+	residents []*resident
 	running   map[int]*resident // by the kernel's thread ID
 	liveCount int
 	made      int // threads, for their numbers
@@ -53,7 +53,7 @@ func (n *Node) admit(r *resident) {
 }
 
 func (n *Node) enrol(r *resident) {
-	n.residents[r] = struct{}{}
+	r.place, n.residents = len(n.residents), append(n.residents, r)
 	n.admitted++
 }
 
@@ -62,7 +62,9 @@ func (n *Node) enrol(r *resident) {
 func (n *Node) release(r *resident, kernelID int) (last bool) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	delete(n.residents, r)
+	end := len(n.residents) - 1
+	n.residents[r.place], n.residents[end].place = n.residents[end], r.place
+	n.residents = slices.Delete(n.residents, end, end+1)
 	delete(n.running, kernelID)
 	switch {
 	case r.leaving:
@@ -87,19 +89,19 @@ func (n *Node) active() bool {
 }
 
 func (n *Node) roster() (threads []Thread, unnamed int) {
-	for r := range n.residents {
-		if len(threads) == maxRoster {
-			break
+	named := n.residents[:min(len(n.residents), maxRoster)]
+	for _, r := range named {
+		if !r.delivered {
+			threads = append(threads, r.Thread)
 		}
-		threads = append(threads, r.Thread)
 	}
-	return threads, len(n.residents) - len(threads)
+	return threads, len(n.residents) - len(named)
 }
 
 // tell sends this node's status, which also acknowledges.
 func (n *Node) tell(l *link) {
-	s := status{Active: n.active(), Admitted: n.admitted, Wave: l.wave, Toll: l.toll, Residents: len(n.residents)}
-	s.Roster, _ = n.roster()
+	s := status{Active: n.active(), Admitted: n.admitted, Wave: l.wave, Toll: l.toll}
+	s.Roster, s.Unnamed = n.roster()
 	if l.toll > 0 {
 		l.toll, l.tollSent = 0, l.sent+1
 	}
@@ -136,6 +138,7 @@ func (n *Node) keepTime() {
 func (n *Node) onTick() (goesOn bool) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	n.dismiss()
 	for l := range n.peers {
 		l.silence, l.sinceStatus = l.silence+tick, l.sinceStatus+tick
 		switch {

@@ -14,14 +14,16 @@ import (
 // a resident until the destination has said that it has it.
 type resident struct {
 	Thread
-	sponsor int  // the node whose live count it is in
-	fixed   bool // it is main
-	leaving bool // a node of the run may have it
+	place     int  // in census.residents
+	sponsor   int  // the node whose live count it is in
+	fixed     bool // it is main
+	leaving   bool // a node of the run may have it
+	delivered bool // one has
 }
 
 // departure is a thread that has been sent.
 type departure struct {
-	Thread
+	*resident
 	sequence uint64
 	sends    uint64     // the link's count with it, or 0 while it is in the backlog
 	outcome  chan error // nil on it means that the thread must not go on here
@@ -141,11 +143,12 @@ func (n *Node) depart(r *resident, to int, message []byte) (<-chan error, error)
 		return nil, err
 	}
 	image.Note(event.TopicDeparture, to)
-	d := &departure{Thread: r.Thread, sequence: l.sent + 1, outcome: make(chan error, 1)}
+	d := &departure{resident: r, sequence: l.sent + 1, outcome: make(chan error, 1)}
 	r.leaving, l.inFlight = true, append(l.inFlight, d)
 	if n.post(l, kindThread, message); l.up {
 		d.sends = l.sends
 	}
+	n.dismiss()
 	return d.outcome, nil
 }
 

@@ -115,6 +115,6 @@ type status struct {
 	Wave     int // the last that the receiver has polled for
 	Toll     int // of the receiver's threads that have ended here since the last status
 
-	Residents int
-	Roster    []Thread // up to maxRoster of them
+	Roster  []Thread // up to maxRoster of its residents
+	Unnamed int      // the rest
 }

@@ -103,7 +103,7 @@ func Pack(o *Options, prefix []byte, send func(message []byte) error) (err error
 		}
 	})
 	if leap.landed {
-		leap.parcel.objects = nil
+		leap.parcel.retire()
 		leap.landed, leap.parcel = false, nil
 		loud(leap.mode)
 	}

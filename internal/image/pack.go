@@ -13,7 +13,7 @@ import (
 // packer holds addresses and no pointers to what it copies. The frames keep that
 // alive, and nothing else runs.
 type packer struct {
-	*Options
+	Options
 	stack stackCopy
 	out   []byte
 	start int // of the image in out
@@ -44,7 +44,7 @@ var thePacker = packer{numbers: map[uintptr]uint32{}}
 
 func pack(o *Options, prefix []byte) ([]byte, *Failure) {
 	p := &thePacker
-	p.Options = o
+	p.Options = *o
 	defer p.reset()
 	if k := adopt.Current().Kernel; k.HoldsLock(k.Current().ID) {
 		return nil, &Failure{ErrImmovable, "it holds a lock"}
@@ -86,7 +86,7 @@ func (p *packer) reset() {
 		p.numbers, p.objects, p.tiny = map[uintptr]uint32{}, nil, nil
 	}
 	p.objects, p.tiny, p.itabs, p.identities = p.objects[:0], p.tiny[:0], p.itabs[:0], p.identities[:0]
-	p.Options, p.out, p.failure = nil, nil, nil
+	p.Options, p.out, p.failure = Options{}, nil, nil
 }
 
 func (p *packer) refuse(what string) {

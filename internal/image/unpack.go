@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"fmt"
 	"hash/crc32"
+	"math/bits"
+	"slices"
 	"unsafe"
 )
 
@@ -26,6 +28,17 @@ type arrived struct {
 	contents []byte
 }
 
+// spare has the buffers of a parcel that has run, for the next.
+var spare Parcel
+
+func (p *Parcel) retire() {
+	const manyWords, manyObjects = 8 << 10, 1 << 10
+	if clear(p.objects); cap(p.frames.Words) <= manyWords && cap(p.objects) <= manyObjects {
+		spare.frames, spare.objects = p.frames, p.objects[:0]
+	}
+	*p = Parcel{}
+}
+
 // selfPointer is a pointer into the handle, from a frame or else from an object.
 type selfPointer struct {
 	word   *uintptr
@@ -35,7 +48,7 @@ type selfPointer struct {
 
 // unpacker reads an image. After a failure it reads zeros.
 type unpacker struct {
-	*Options
+	Options
 	*Parcel
 	rest    []byte
 	reach   uintptr
@@ -50,7 +63,8 @@ func Unpack(o *Options, image []byte) (*Parcel, error) {
 		return nil, err
 	}
 	defer loud(quiet())
-	u := unpacker{Options: o, Parcel: new(Parcel), rest: image}
+	u := unpacker{Options: *o, Parcel: new(Parcel), rest: image}
+	*u.Parcel, spare = spare, Parcel{}
 	var h header
 	switch copy(bytesOf(&h), u.take(1, headerSize)); {
 	case len(image) > o.limit():
@@ -91,10 +105,12 @@ func (u *unpacker) take(count uint32, size int) (taken []byte) {
 	return taken
 }
 
-func takeAll[T any](u *unpacker, count uint32) []T {
+// takeAll uses the room in buffer, if that is enough.
+func takeAll[T any](u *unpacker, count uint32, buffer []T) []T {
 	var item T
 	data := u.take(count, int(unsafe.Sizeof(item)))
-	items := make([]T, len(data)/int(unsafe.Sizeof(item)))
+	n := len(data) / int(unsafe.Sizeof(item))
+	items := slices.Grow(buffer[:0], n)[:n]
 	copy(asBytes(items), data)
 	return items
 }
@@ -102,9 +118,9 @@ func takeAll[T any](u *unpacker, count uint32) []T {
 func (u *unpacker) read(h *header) {
 	f := &u.frames
 	f.PC, f.BP, u.reach = h.pc, uintptr(h.bp), uintptr(h.reach)
-	f.Words = takeAll[uintptr](u, h.words)
-	f.Pointers = takeAll[byte](u, (h.words+7)/8)
-	f.Defers = takeAll[[5]uintptr](u, h.defers)
+	f.Words = takeAll(u, h.words, f.Words)
+	f.Pointers = takeAll(u, (h.words+7)/8, f.Pointers)
+	f.Defers = takeAll(u, h.defers, f.Defers)
 	size := uintptr(len(f.Words)) * wordSize
 	const smallFunction, smallFrame = 256, 256
 	u.require(f.PC-topEntry < smallFunction && f.BP < size && u.reach-size < smallFrame, "the top frame")
@@ -113,15 +129,15 @@ func (u *unpacker) read(h *header) {
 		u.require((d[2] == onHeap || d[2] < size && size-d[2] >= recordSize) && d[3] < size && executable.has(d[4]), "a deferred call")
 	}
 	if u.require(int(h.objects) <= len(u.rest)/int(unsafe.Sizeof(record{})), "the number of objects") {
-		u.objects = make([]arrived, h.objects)
+		u.objects = slices.Grow(u.objects, int(h.objects)+1)[:h.objects] // and one for the handle
 	}
 	for i := 0; i < len(u.objects) && u.failure == nil; i++ {
 		u.readObject(&u.objects[i])
 	}
-	for _, itab := range takeAll[[2]uintptr](u, h.itabs) {
+	for _, itab := range takeAll[[2]uintptr](u, h.itabs, nil) {
 		u.require(rt.MakeItab(itab[0], itab[1]), "an interface")
 	}
-	for _, note := range takeAll[[2]uintptr](u, h.identities) {
+	for _, note := range takeAll[[2]uintptr](u, h.identities, nil) {
 		switch o, offset := u.target(note[0]); {
 		case o == nil:
 		case o.kind == self:
@@ -210,13 +226,15 @@ func (u *unpacker) link() {
 		}
 	}
 	f := &u.frames
-	for i := range len(f.Pointers) * 8 {
-		switch {
-		case !hasBit(f.Pointers, i) || !u.require(i < len(f.Words), "a pointer's place"):
-		case u.decodeWord(&f.Words[i]):
-			f.Words[i] &^= isReference
-		default:
-			f.Pointers[i/8] &^= 1 << (i % 8)
+	for group, set := range f.Pointers {
+		for ; set != 0; set &= set - 1 {
+			switch i := group*8 + bits.TrailingZeros8(set); {
+			case !u.require(i < len(f.Words), "a pointer's place"):
+			case u.decodeWord(&f.Words[i]):
+				f.Words[i] &^= isReference
+			default:
+				f.Pointers[group] &^= 1 << (i % 8)
+			}
 		}
 	}
 	for i := range f.Defers {

@@ -44,14 +44,13 @@ func Bind[T any](p *Port, name string, object *T) bool {
 	return p.names.Bind(fmt.Sprintf("%s (%T)", name, object), unsafe.Pointer(object), unsafe.Sizeof(*object))
 }
 
-func (p *Port) complete(o image.Options) *image.Options {
+func (p *Port) complete(o *image.Options) {
 	keys, size := bridge.MobileOf(p.k).Keys(p.keys)
 	for _, key := range keys {
 		p.keys++
 		p.names.Bind("thread-specific key "+strconv.Itoa(p.keys), key, size) // strconv, unlike fmt, has no point
 	}
 	o.Names, o.SelfSize = &p.names, unsafe.Sizeof(bthreads.Thread{})
-	return &o
 }
 
 // Host is [image.Host] for the calling thread, which must have been made by
@@ -72,7 +71,8 @@ func (p *Port) Pack(o image.Options, prefix []byte, send func(message []byte) er
 		return &image.Failure{Kind: image.ErrImmovable, Cause: obstacle}
 	}
 	o.Self = unsafe.Pointer(p.k.Self())
-	err := image.Pack(p.complete(o), prefix, send)
+	p.complete(&o)
+	err := image.Pack(&o, prefix, send)
 	if err == nil {
 		bridge.MobileOf(p.k).Claim(luggage)
 	}
@@ -81,7 +81,8 @@ func (p *Port) Pack(o image.Options, prefix []byte, send func(message []byte) er
 
 // Unpack is [image.Unpack]. Any goroutine may call it, and it does not keep data.
 func (p *Port) Unpack(o image.Options, data []byte) (*image.Parcel, error) {
-	return image.Unpack(p.complete(o), data)
+	p.complete(&o)
+	return image.Unpack(&o, data)
 }
 
 // Run is [Port.Host] for a thread that has been unpacked.

@@ -1,6 +1,7 @@
 package natsnet
 
 import (
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"os"
@@ -68,7 +69,20 @@ func (c *Config) check() error {
 	return nil
 }
 
-func (c *Config) options() (options []nats.Option) {
+// options sets certified if the server asks for the client's certificate.
+func (c *Config) options(certified *bool) (options []nats.Option) {
+	if c.CertFile != "" {
+		options = append(options, func(o *nats.Options) error {
+			pair, err := tls.LoadX509KeyPair(c.CertFile, c.KeyFile)
+			if err != nil {
+				return fmt.Errorf("cannot load the client certificate: %w", err)
+			}
+			return nats.Secure(&tls.Config{GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
+				*certified = true
+				return &pair, nil
+			}})(o)
+		})
+	}
 	if c.Token != "" {
 		options = append(options, nats.Token(c.Token))
 	}
@@ -77,9 +91,6 @@ func (c *Config) options() (options []nats.Option) {
 	}
 	if c.CAFile != "" {
 		options = append(options, nats.RootCAs(c.CAFile))
-	}
-	if c.CertFile != "" {
-		options = append(options, nats.ClientCert(c.CertFile, c.KeyFile))
 	}
 	return options
 }

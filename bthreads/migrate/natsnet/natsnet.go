@@ -66,7 +66,8 @@ func Connect(c Config) (migrate.Transport, error) {
 const slow = 30 * time.Second
 
 func (t *transport) connect() (err error) {
-	options := append(t.config.options(),
+	certified := false
+	options := append(t.config.options(&certified),
 		nats.Name(fmt.Sprintf("btdbg %s node %d", t.config.Run, t.config.Node)), nats.NoReconnect(), nats.Timeout(slow),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { t.end(err) }),
 		nats.ClosedHandler(func(c *nats.Conn) {
@@ -75,7 +76,7 @@ func (t *transport) connect() (err error) {
 	if t.connection, err = nats.Connect(t.config.URL, options...); err != nil {
 		return err
 	}
-	if !t.connection.AuthRequired() && t.config.CertFile == "" {
+	if !t.connection.AuthRequired() && !certified {
 		t.connection.Close()
 		return errors.New("it lets anyone in, and an image is a program; give it a token, users, or client certificates")
 	}

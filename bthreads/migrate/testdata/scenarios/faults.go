@@ -137,7 +137,7 @@ func killIdle(t *tap) func(*migrate.Node) {
 			idle.Store(true)
 		}
 		_, isGone := errors.AsType[*migrate.GoneError](err)
-		gone.Store(gone.Load() || isGone)
+		gone.Store(gone.Load() || isGone && idle.Load())
 		return !isGone || sent.Load()
 	}
 	t.send = func(to int, message []byte) error {

@@ -16,7 +16,7 @@ func init() { scenarios["table"] = table }
 const (
 	tripsPerRound = 20
 	rounds        = 301
-	baseDepth     = 18 // brings the image to about the paper's 1176 bytes
+	baseDepth     = 0 // brings the image to about the paper's 1176 bytes
 )
 
 // bare is a second connection, for messages that package migrate has no part in.

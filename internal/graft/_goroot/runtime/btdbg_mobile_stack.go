@@ -47,60 +47,124 @@ func (btMobility) CaptureOther(f *btFrames, other unsafe.Pointer) (obstacle stri
 	return obstacle
 }
 
+// btFrameMap describes a frame that is stopped at a call. Offsets are from its sp.
+type btFrameMap struct {
+	pc, entry    uintptr
+	varp, size   uintptr // its arguments are above size
+	locals, args bitvector
+	objects      []stackObjectRecord
+	injected     bool
+	outermost    bool
+	stub         bool // of package reflect's, whose arguments are described by a pointer at sp
+}
+
+func btMapFrame(frame *stkframe) (m btFrameMap) {
+	m.pc, m.entry, m.varp, m.size = frame.pc, frame.fn.entry(), frame.varp-frame.sp, frame.fp-frame.sp
+	m.injected = frame.fn.funcID == abi.FuncID_asyncPreempt || frame.fn.funcID == abi.FuncID_debugCallV2
+	m.outermost = frame.lr == 0
+	if !m.injected {
+		m.locals, m.args, m.objects = frame.getStackMap(false)
+		_, m.stub = frame.argMapInternal()
+	}
+	return m
+}
+
+// btFrameMaps is a cache, since decoding Go's tables costs as much as the rest of packing.
+var btFrameMaps [512]btFrameMap
+
+// btEachFrame visits frames, newest first, until visit returns false. Only the
+// caller's are known to have been stopped by no fault and no system call.
+func btEachFrame(gp *g, visit func(m btFrameMap, sp uintptr) bool) {
+	var u unwinder
+	var m btFrameMap
+	if gp != getg().m.curg {
+		for u.init(gp, 0); u.valid(); u.next() {
+			if m = btMapFrame(&u.frame); !visit(m, u.frame.sp) {
+				break
+			}
+		}
+		return
+	}
+	for pc, sp := gp.sched.pc, gp.sched.sp; ; pc = *(*uintptr)(unsafe.Pointer(sp - goarch.PtrSize)) {
+		cached := &btFrameMaps[pc*0x9e3779b97f4a7c15>>32%uintptr(len(btFrameMaps))]
+		if m = *cached; m.pc != pc {
+			u.initAt(pc, sp, 0, gp, 0)
+			if m = btMapFrame(&u.frame); !m.stub {
+				*cached = m
+			}
+		}
+		if !visit(m, sp) || m.outermost {
+			return
+		}
+		sp += m.size
+	}
+}
+
+func btMarkPointers(f *btFrames, start uintptr, live bitvector) {
+	for i := range uintptr(live.n) {
+		if live.ptrbit(i) != 0 {
+			btMarkPointer(f, start+i*goarch.PtrSize)
+		}
+	}
+}
+
+func btMarkPointer(f *btFrames, offset uintptr) {
+	if word := offset / goarch.PtrSize; word/8 < uintptr(len(f.Pointers)) {
+		f.Pointers[word/8] |= 1 << (word % 8)
+	}
+}
+
+// btAddFrame notes the pointers and variables of the frame at an offset in f.
+func btAddFrame(f *btFrames, m *btFrameMap, offset uintptr) {
+	varp, argp := offset+m.varp, offset+m.size
+	if argp-varp == 2*goarch.PtrSize {
+		btMarkPointer(f, varp) // the saved frame pointer
+	}
+	if m.stub {
+		btMarkPointer(f, offset)
+	}
+	btMarkPointers(f, varp-uintptr(m.locals.n)*goarch.PtrSize, m.locals)
+	btMarkPointers(f, argp, m.args)
+	for i := range m.objects {
+		o, start := &m.objects[i], varp
+		if o.off >= 0 {
+			start = argp
+		}
+		if start += uintptr(o.off); int(start) < int(offset) {
+			continue
+		}
+		if f.NumObjects++; f.NumObjects <= len(f.Objects) {
+			pointerBytes, mask := o.gcdata()
+			f.Objects[f.NumObjects-1] = [4]uintptr{start, uintptr(o.size), pointerBytes, uintptr(unsafe.Pointer(mask))}
+		}
+	}
+}
+
 // btCapture fills as much of f as there is room for. A top or floor of 0 is that
 // end of the stack.
 func btCapture(gp *g, f *btFrames, top, floor uintptr) (obstacle string) {
-	var u unwinder
-	for u.init(gp, 0); u.valid() && top != 0 && u.frame.fn.entry() != top; {
-		u.next()
-	}
-	f.Base, f.PC, f.BP = u.frame.sp, u.frame.pc, u.frame.varp-u.frame.sp
-	f.StackLow, f.StackHigh, f.NumObjects, f.NumDefers = gp.stack.lo, gp.stack.hi, 0, 0
-	clear(f.Pointers[:min(len(f.Pointers), int(gp.stack.hi-f.Base)/64+1)])
-	mark := func(address uintptr) {
-		if word := (address - f.Base) / goarch.PtrSize; word/8 < uintptr(len(f.Pointers)) {
-			f.Pointers[word/8] |= 1 << (word % 8)
-		}
-	}
-	markAll := func(start uintptr, live bitvector) {
-		for i := range uintptr(live.n) {
-			if live.ptrbit(i) != 0 {
-				mark(start + i*goarch.PtrSize)
-			}
-		}
-	}
-	for ; u.valid() && u.frame.fn.entry() != floor; u.next() {
-		frame := &u.frame
-		if id := frame.fn.funcID; id == abi.FuncID_asyncPreempt || id == abi.FuncID_debugCallV2 {
-			return "it is in a call that was injected into it"
-		}
-		if frame.varp == 0 {
-			continue
-		}
-		if frame.argp-frame.varp == 2*goarch.PtrSize {
-			mark(frame.varp) // the saved frame pointer
-		}
-		locals, args, objects := frame.getStackMap(false)
-		markAll(frame.varp-uintptr(locals.n)*goarch.PtrSize, locals)
-		markAll(frame.argp, args)
-		for i := range objects {
-			o, start := &objects[i], frame.varp
-			if o.off >= 0 {
-				start = frame.argp
-			}
-			if start += uintptr(o.off); start < frame.sp {
-				continue
-			}
-			if f.NumObjects++; f.NumObjects <= len(f.Objects) {
-				pointerBytes, mask := o.gcdata()
-				f.Objects[f.NumObjects-1] = [4]uintptr{start - f.Base, uintptr(o.size), pointerBytes, uintptr(unsafe.Pointer(mask))}
-			}
-		}
-	}
+	f.Base, f.StackLow, f.StackHigh, f.NumObjects, f.NumDefers = 0, gp.stack.lo, gp.stack.hi, 0, 0
 	end := gp.stack.hi
-	if u.valid() {
-		end, f.Reach = u.frame.sp, u.frame.fp-f.Base
-	} else if floor != 0 {
+	btEachFrame(gp, func(m btFrameMap, sp uintptr) bool {
+		if f.Base == 0 && (top == 0 || m.entry == top) {
+			f.Base, f.PC, f.BP = sp, m.pc, m.varp
+			clear(f.Pointers[:min(len(f.Pointers), int(gp.stack.hi-sp)/64+1)])
+		}
+		switch {
+		case f.Base == 0:
+		case m.entry == floor:
+			end, f.Reach = sp, sp+m.size-f.Base
+			return false
+		case m.injected:
+			obstacle = "it is in a call that was injected into it"
+		default:
+			btAddFrame(f, &m, sp-f.Base)
+		}
+		return obstacle == ""
+	})
+	if obstacle != "" {
+		return obstacle
+	} else if floor != 0 && end == gp.stack.hi {
 		return "it is inside an iterator from iter.Pull, or is no thread that can move"
 	}
 	f.NumWords = int(end-f.Base) / goarch.PtrSize
@@ -124,15 +188,21 @@ var btMove struct {
 	defers []*_defer // new records, for those that were on the heap
 }
 
-func btFloor(gp *g) stkframe {
-	var u unwinder
-	for u.init(gp, 0); u.valid(); u.next() {
-		if u.frame.fn.entry() == btMove.floor {
-			return u.frame
+// btFloorReturn is where the floor's one call returns to, or 0 until it is known.
+var btFloorReturn uintptr
+
+// btFloor follows frame pointers, which is much quicker than unwinding.
+func btFloor(gp *g) (sp, pc, bp uintptr) {
+	for bp = gp.sched.bp; bp != 0; {
+		saved := (*[2]uintptr)(unsafe.Pointer(bp))
+		sp, pc, bp = bp+2*goarch.PtrSize, saved[1], saved[0]
+		if pc == btFloorReturn || btFloorReturn == 0 && findfunc(pc).entry() == btMove.floor {
+			btFloorReturn = pc
+			return sp, pc, bp
 		}
 	}
 	throw("btdbg: a moving goroutine has no floor")
-	return stkframe{}
+	return 0, 0, 0
 }
 
 func (btMobility) Abandon(floor uintptr) {
@@ -141,12 +211,12 @@ func (btMobility) Abandon(floor uintptr) {
 }
 
 func btAbandon(gp *g) {
-	floor := btFloor(gp)
+	sp, pc, bp := btFloor(gp)
 	// Records on the heap point into the frames, and go back to a pool.
-	for gp._defer != nil && gp._defer.sp < floor.sp {
+	for gp._defer != nil && gp._defer.sp < sp {
 		popDefer(gp)
 	}
-	btGoOn(gp, floor.sp, floor.pc, floor.varp)
+	btGoOn(gp, sp, pc, bp)
 }
 
 func btGoOn(gp *g, sp, pc, bp uintptr) {
@@ -161,6 +231,9 @@ func (btMobility) Install(f *btFrames, floor uintptr) {
 			defers = append(defers, &_defer{heap: true})
 		}
 	}
+	// Until the collector next decides, a goroutine that is made of a dead one starts
+	// with room for most images. Growing a stack is the dearest step of an arrival.
+	startingStackSize = max(startingStackSize, 16<<10)
 	btMove.floor, btMove.frames, btMove.defers = floor, f, defers
 	mcall(btInstall)
 }
@@ -170,7 +243,8 @@ func (btMobility) Install(f *btFrames, floor uintptr) {
 func btInstall(gp *g) {
 	f, spare := btMove.frames, btMove.defers
 	size := uintptr(len(f.Words)) * goarch.PtrSize
-	depth := gp.stack.hi - btFloor(gp).sp + size
+	floor, _, _ := btFloor(gp)
+	depth := gp.stack.hi - floor + size
 	if room := gp.stack.hi - gp.stack.lo; room < depth+stackGuard {
 		for room < depth+stackGuard {
 			room *= 2

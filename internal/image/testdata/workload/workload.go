@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"reflect"
 	"runtime"
 	"slices"
 	"strings"
@@ -209,9 +210,27 @@ func (j *journey) hopSomehow(n int) {
 			}
 		}()
 		expect(calls == 2, "a defer in a range over a function")
+	case 11, 13:
+		// Both go through one stub of package reflect's, whose arguments differ.
+		l := &link{value: n}
+		through := func(args []reflect.Value) []reflect.Value { j.hop(); return args[len(args)-1:] }
+		if n%16 == 11 {
+			expect(made[func([2]*link) [2]*link](through)([2]*link{nil, l})[1] == l, "an argument through reflection")
+		} else {
+			expect(made[func([2]int, [3]*link) [3]*link](through)([2]int{1 << 40, 1 << 41}, [3]*link{l})[0] == l, "an argument through reflection")
+		}
+	case 15:
+		l := &link{value: n}
+		through := func(a [2]*link, b *link) (*link, [2]*link) { j.hop(); return b, a }
+		results := reflect.ValueOf(through).Call([]reflect.Value{reflect.ValueOf([2]*link{nil, l}), reflect.ValueOf(l)})
+		expect(results[0].Interface() == l && results[1].Interface() == [2]*link{nil, l}, "a result through reflection")
 	default:
 		j.hop()
 	}
+}
+
+func made[F any](body func([]reflect.Value) []reflect.Value) F {
+	return reflect.MakeFunc(reflect.TypeFor[F](), body).Interface().(F)
 }
 
 //go:noinline
