@@ -1,16 +1,14 @@
 package migrate_test
 
 import (
-	"flag"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/btdbg/btdbg/internal/e2e"
 )
-
-var trips = flag.Int("trips", 200, "round trips in TestDeepStacksUnderABusyCollector, for each kind of build")
 
 func TestAThreadKeepsWhatIsItsOwn(t *testing.T) {
 	c := newCluster(t, 3)
@@ -19,6 +17,28 @@ func TestAThreadKeepsWhatIsItsOwn(t *testing.T) {
 		prints("0.1 walker 7 [1 2] place 1 new process: true", "rebound: true true true", "far is on node 2 <nil>"),
 		prints("a child of node 2 is 2.1", "clean-up on node 2", "defer on node 2", "destructor on node 2 [1 2]"))
 	c.mustReplay(results)
+}
+
+func TestANodeDebugsAloneAcrossAnArrivalAndADeparture(t *testing.T) {
+	c := newCluster(t, 3)
+	c.run("identity")
+	c.server.Stop()
+	source, err := os.ReadFile("testdata/scenarios/moves.go")
+	if err != nil {
+		t.Fatal(err)
+	}
+	before, _, _ := strings.Cut(string(source), "far, err := n.Locate")
+	script := filepath.Join(t.TempDir(), "script")
+	commands := fmt.Sprintf("break moves.go:%d\ncontinue\nprint priority\ncontinue\nrewind\nprint p.name\n", strings.Count(before, "\n")+1)
+	if err := os.WriteFile(script, []byte(commands), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	r := e2e.Run(t, "", "debug", "--batch", script, c.trace(1))
+	for _, want := range []string{"print priority\n7\n", "print p.name\n\"place 1\"\n", "exited with status 0"} {
+		if r.Status != 0 || !strings.Contains(r.Stdout+r.Stderr, want) {
+			t.Fatalf("want %q: %v", want, r)
+		}
+	}
 }
 
 func TestARefusedThreadGoesOnWhereItIs(t *testing.T) {
@@ -69,7 +89,7 @@ func TestARunOutlastsThreadsInFlight(t *testing.T) {
 func TestDeepStacksUnderABusyCollector(t *testing.T) {
 	for name, flags := range map[string][]string{"unoptimised": nil, "optimised": {"--fast"}} {
 		t.Run(name, func(t *testing.T) {
-			command := e2e.Command(t, "", "run", "--nodes", "2", "--policy", "random", program(t, flags...), "--", "workload", fmt.Sprint(*trips))
+			command := e2e.Command(t, "", "run", "--nodes", "2", "--policy", "random", program(t, flags...), "--", "workload", "200")
 			command.Env = append(os.Environ(), "GOGC=1", "GODEBUG=clobberfree=1")
 			expect(t, runAll(t, command), prints("home", "home", "home", "home"))
 		})
