@@ -17,7 +17,8 @@ var raceEdits = []edit{
 		new: "TEXT\tracecalladdr<>(SB), NOSPLIT, $0-0; CMPQ g_racectx(R14), $0; JEQ ret; CMPW (g_bt+btG_mode)(R14), $0x100; JEQ ret; " +
 			"MOVQ g_m(R14), RARG0; CMPQ m_curg(RARG0), R14; JEQ program; CMPB runtime·btWanted(SB), $0; JNE ret; program:"},
 	{file: "runtime/proc.go", old: "\tracefini()", new: "\tbtRaceFini()", why: "the detector would exit through C, and log no end"},
-	{file: "runtime/time.go", in: "timer.unlockAndRun", old: "&gp.m.p.ptr().timers", new: "btTimersOf(gp)", why: "what the detector sees must not depend on the P"},
+	{until: 26, file: "runtime/time.go", in: "timer.unlockAndRun", old: "&gp.m.p.ptr().timers", new: "btTimersOf(gp)", why: "what the detector sees must not depend on the P"},
+	{since: 27, file: "runtime/time.go", in: "timer.unlockAndRun", old: "&getg().m.p.ptr().timers", new: "btTimersOf(getg())", why: "likewise"},
 	{file: "runtime/time.go", in: "timer.unlockAndRun", old: "gp.m.p.ptr().timers.raceCtx", new: "btTimersOf(gp).raceCtx", why: "likewise"},
 	{file: "runtime/rand.go", in: "randn", start: "if BtLive() { return uint32(uint64(uint32(btRandom())) * uint64(n) >> 32) }", why: "under the detector, a pool drops items at random"},
 }
