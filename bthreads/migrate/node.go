@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/btdbg/btdbg/bthreads"
+	"github.com/btdbg/btdbg/internal/bridge"
 	"github.com/btdbg/btdbg/internal/image"
 	"github.com/btdbg/btdbg/internal/travel"
 )
@@ -86,8 +87,8 @@ func (n *Node) prepare(count int, main func(*Node)) error {
 	switch {
 	case main == nil:
 		return errors.New("migrate: Run needs a function")
-	case n.number < 0 || n.number >= count || count > MaxNodes:
-		return fmt.Errorf("migrate: there cannot be a node %d of %d; a run has 1 to %d nodes, numbered from 0", n.number, count, MaxNodes)
+	case n.number < 0 || n.number >= count || count > bridge.MaxNodes:
+		return fmt.Errorf("migrate: there cannot be a node %d of %d; a run has 1 to %d nodes, numbered from 0", n.number, count, bridge.MaxNodes)
 	case count > 1 && image.Available() != nil:
 		return fmt.Errorf("migrate: cannot run on %d nodes: %w", count, image.Available())
 	}
@@ -101,9 +102,6 @@ func (n *Node) prepare(count int, main func(*Node)) error {
 	}
 	return n.check()
 }
-
-// MaxNodes is the most nodes in a run.
-const MaxNodes = 256
 
 // randomWord is never 0.
 func randomWord() uint64 {

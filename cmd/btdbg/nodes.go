@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/btdbg/btdbg/internal/bridge"
 	"github.com/btdbg/btdbg/internal/broker"
 	"github.com/btdbg/btdbg/internal/build"
 	"github.com/btdbg/btdbg/internal/event"
@@ -20,8 +21,6 @@ import (
 
 // nodeCount is the value of --nodes, or 0 without it.
 type nodeCount int
-
-const maxNodes = 256
 
 func addNodesFlag(command *cobra.Command) *nodeCount {
 	n := new(nodeCount)
@@ -34,8 +33,8 @@ func (n *nodeCount) Type() string   { return "count" }
 
 func (n *nodeCount) Set(value string) error {
 	count, err := strconv.Atoi(value)
-	if err != nil || count < 1 || count > maxNodes {
-		return fmt.Errorf("give a number from 1 to %d", maxNodes)
+	if err != nil || count < 1 || count > bridge.MaxNodes {
+		return fmt.Errorf("give a number from 1 to %d", bridge.MaxNodes)
 	}
 	*n = nodeCount(count)
 	return nil

@@ -6,6 +6,9 @@ import "unsafe"
 // take one to another process can be refused.
 var Stamps struct{ Object, Thread byte }
 
+// MaxNodes is the most nodes in a run of package migrate.
+const MaxNodes = 256
+
 // MobileOf takes a *bthreads.Kernel.
 var MobileOf func(kernel any) Mobile
 

@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/btdbg/btdbg/bthreads/migrate"
+	"github.com/btdbg/btdbg/internal/bridge"
 )
 
 // Config says how a node finds its run. The comments give the variables that
@@ -57,8 +58,8 @@ var runName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
 
 func (c *Config) check() error {
 	switch {
-	case c.Node < 0 || c.Node >= c.Nodes || c.Nodes > migrate.MaxNodes:
-		return fmt.Errorf("there cannot be a node %d of %d; a run has 1 to %d nodes, numbered from 0", c.Node, c.Nodes, migrate.MaxNodes)
+	case c.Node < 0 || c.Node >= c.Nodes || c.Nodes > bridge.MaxNodes:
+		return fmt.Errorf("there cannot be a node %d of %d; a run has 1 to %d nodes, numbered from 0", c.Node, c.Nodes, bridge.MaxNodes)
 	case !runName.MatchString(c.Run):
 		return fmt.Errorf("the run's name (BTDBG_RUN) is %q, and must be 1 to 64 letters, digits, - and _", c.Run)
 	case c.URL == "":
