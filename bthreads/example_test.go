@@ -42,8 +42,8 @@ func ExampleDeadlockError() {
 	err := bthreads.Run(func(k *bthreads.Kernel) {
 		a, b := k.NewMutex("A"), k.NewMutex("B")
 		start := k.NewBarrier("start", 2)
-		k.Go(func() { start.Wait(); a.Lock(); b.Lock(); b.Unlock(); a.Unlock() }, bthreads.Name("left"))
-		k.Go(func() { start.Wait(); b.Lock(); a.Lock(); a.Unlock(); b.Unlock() }, bthreads.Name("right"))
+		k.Go(func() { start.Wait(); a.Lock(); defer a.Unlock(); b.Lock(); defer b.Unlock() }, bthreads.Name("left"))
+		k.Go(func() { start.Wait(); b.Lock(); defer b.Unlock(); a.Lock(); defer a.Unlock() }, bthreads.Name("right"))
 	}, bthreads.Policy(sched.RoundRobin(1)))
 	if deadlock, stuck := errors.AsType[*bthreads.DeadlockError](err); stuck {
 		for _, t := range deadlock.Threads {

@@ -109,7 +109,7 @@ func TestEveryEndingLeavesNoGoroutine(t *testing.T) {
 			}
 			never.Wait()
 		}, bthreads.Policy(sched.Random(seed)), bthreads.FreeStacks(int(seed%3)))
-		as[*bthreads.DeadlockError](t, err)
+		_ = as[*bthreads.DeadlockError](t, err)
 		equal(t, started, 20)
 		equal(t, unwound, 20)
 	}
@@ -242,7 +242,7 @@ func TestKernelsInParallel(t *testing.T) {
 			watchful := bthreads.OnStall(time.Millisecond, func(string) {})
 			ok(t, bthreads.Run(chatter(&d, 50), bthreads.Policy(sched.Random(seed)), watchful))
 			equal(t, len(d), 150)
-			as[*bthreads.DeadlockError](t, bthreads.Run(twoLocks, watchful))
+			_ = as[*bthreads.DeadlockError](t, bthreads.Run(twoLocks, watchful))
 		})
 	}
 }
@@ -309,5 +309,5 @@ func TestFaultyPolicy(t *testing.T) {
 func TestRunOnALockedThread(t *testing.T) {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	as[*bthreads.DeadlockError](t, bthreads.Run(twoLocks))
+	_ = as[*bthreads.DeadlockError](t, bthreads.Run(twoLocks))
 }

@@ -56,7 +56,7 @@ func TestFaultGoesToItsThread(t *testing.T) {
 		ok(t, k.HandleSignal(syscall.SIGFPE, noting(k, &d)))
 		var nowhere *int
 		zero := 0
-		as[*bthreads.PanicError](t, k.Go(func() { *nowhere = 1 }, bthreads.Name("wild")).Join())
+		_ = as[*bthreads.PanicError](t, k.Go(func() { *nowhere = 1 }, bthreads.Name("wild")).Join())
 		k.Go(func() { zero = 1 / zero }, bthreads.Name("divider"), bthreads.Detached())
 		k.Sleep(time.Second)
 		d.note("goes on")

@@ -106,7 +106,7 @@ func inversion(t *testing.T, options ...bthreads.MutexOption) (d diary) {
 			d.note("low at", effective)
 		}, bthreads.Priority(1))
 		k.Sleep(time.Second)
-		k.Go(func() { outer.Lock(); inner.Lock(); inner.Unlock(); outer.Unlock() }, bthreads.Priority(2))
+		k.Go(func() { outer.Lock(); defer outer.Unlock(); inner.Lock(); defer inner.Unlock() }, bthreads.Priority(2))
 		k.Sleep(time.Second)
 		k.Go(func() { outer.Lock(); d.note("high"); outer.Unlock() }, bthreads.Priority(5))
 		k.Go(func() { d.note("middle") }, bthreads.Priority(3))

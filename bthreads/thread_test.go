@@ -79,8 +79,8 @@ func TestPanics(t *testing.T) {
 
 func TestPanicThatCausesADeadlock(t *testing.T) {
 	err := bthreads.Run(func(k *kernel) { k.Go(explode); k.NewSemaphore("done", 0).Wait() }, strict())
-	as[*bthreads.PanicError](t, err)
-	as[*bthreads.DeadlockError](t, err)
+	_ = as[*bthreads.PanicError](t, err)
+	_ = as[*bthreads.DeadlockError](t, err)
 }
 
 func TestFamily(t *testing.T) {

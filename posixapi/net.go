@@ -177,7 +177,7 @@ func withSocket(k *bthreads.Kernel, operation, network, address string, setUp fu
 		kept := false
 		defer func() {
 			if !kept {
-				Close(k, fd)
+				_ = Close(k, fd) // the first error is the one to report
 			}
 		}()
 		err = setUp(fd, parsed)

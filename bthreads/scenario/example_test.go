@@ -10,8 +10,8 @@ import (
 
 func transfers(k *bthreads.Kernel) {
 	a, b := k.NewMutex("A"), k.NewMutex("B")
-	k.Go(func() { a.Lock(); b.Lock(); b.Unlock(); a.Unlock() }, bthreads.Name("left"))
-	k.Go(func() { b.Lock(); a.Lock(); a.Unlock(); b.Unlock() }, bthreads.Name("right"))
+	k.Go(func() { a.Lock(); defer a.Unlock(); b.Lock(); defer b.Unlock() }, bthreads.Name("left"))
+	k.Go(func() { b.Lock(); defer b.Unlock(); a.Lock(); defer a.Unlock() }, bthreads.Name("right"))
 }
 
 // In a test, call Test in place of Check.
