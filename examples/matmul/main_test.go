@@ -40,7 +40,7 @@ func BenchmarkSpeedUp(b *testing.B) {
 	for _, shape := range []struct {
 		name        string
 		size, inner int
-	}{{"400x25000x400", 400, 25_000}, {"1000x1000x1000", 1000, 1000}} {
+	}{{"400x50000x400", 400, 50_000}, {"1000x1000x1000", 1000, 1000}} {
 		b.Run(shape.name, func(b *testing.B) {
 			var one, two []time.Duration
 			for b.Loop() {
