@@ -32,9 +32,20 @@ type allocator interface {
 
 func (a *agent) startNotingAllocations() {
 	if runtime, can := a.p.runtime.(allocator); can && a.Orders.NoteAllocations != 0 {
-		a.allocations = make([]control.Allocation, 1024)
+		a.allocations = newTable(1024)
 		runtime.OnAllocation(a.allocated)
 	}
+}
+
+// newTable is outside the heap. Inside, it would put off collections, and so cause
+// the very addresses that make it grow.
+func newTable(entries int) []control.Allocation {
+	size := uintptr(entries) * unsafe.Sizeof(control.Allocation{})
+	mapped := sys.Call6(sys.Mmap, 0, size, sys.ProtReadWrite, sys.MapPrivate|sys.MapAnonymous, ^uintptr(0), 0)
+	if mapped.Errno() != 0 {
+		quit("there is no memory for the debugger's table of objects")
+	}
+	return unsafe.Slice((*control.Allocation)(unsafe.Pointer(&sys.Memory(uintptr(mapped), 1)[0])), entries)
 }
 
 func mix(a, b uint64) uint64 {
@@ -78,12 +89,13 @@ func (w *watcher) identify(tick int64, kind uint64) uint64 {
 func (w *watcher) note(object control.Allocation) {
 	if w.filled > len(w.allocations)/2 {
 		old := w.allocations
-		w.allocations, w.filled = make([]control.Allocation, 2*len(old)), 0
+		w.allocations, w.filled = newTable(2*len(old)), 0
 		for _, o := range old {
 			if o.Address != 0 {
 				w.note(o)
 			}
 		}
+		sys.Call(sys.Munmap, uintptr(unsafe.Pointer(&old[0])), uintptr(len(old))*unsafe.Sizeof(object), 0)
 	}
 	mask := uint64(len(w.allocations) - 1)
 	i := (mix(object.Address>>8, 0) + object.Address>>4&15) & mask

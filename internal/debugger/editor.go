@@ -284,6 +284,7 @@ func (e *Editor) start(arguments json.RawMessage) (err error) {
 		s.Close()
 		return err
 	}
+	s.backRole = replica // an editor names variables by their addresses, which must last
 	e.s, e.launch = s, l
 	e.session.Store(s)
 	return nil

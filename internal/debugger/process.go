@@ -57,6 +57,7 @@ type process struct {
 	result    *launch.Result // once the run is over
 	gone      bool           // so there is nothing left to look at
 	edited    bool           // the user has changed its memory
+	noting    bool           // it gives heap objects identities, which slows allocation
 	stoppedAt time.Time
 	tracer
 }
@@ -67,6 +68,7 @@ type role uint8
 const (
 	live role = iota
 	replica
+	lightReplica // gives heap objects no identities; see needIdentities
 	scout
 )
 
@@ -101,7 +103,7 @@ func (s *Session) start(t *timeline, r role) (_ *process, err error) {
 	if err = p.attach(s.program); err != nil {
 		return nil, explainAttach(err)
 	}
-	if r != scout || s.watchesHeap() {
+	if p.noting = r == live || r == replica || s.watchesHeap(); p.noting {
 		remote.Set(p.agent, &p.orders.NoteAllocations, 1)
 	}
 	s.sendWatches(p)

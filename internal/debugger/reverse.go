@@ -150,7 +150,7 @@ func (s *Session) stepBack(command string) error {
 		s.say("Thread %d has no earlier line.", t.ID)
 		return nil
 	}
-	return s.travel(s.timeline, h.at)
+	return s.travelAs(s.backRole, s.timeline, h.at)
 }
 
 // searchLine finds the last start of a line in a frame and, if anywhere is set,
@@ -282,5 +282,5 @@ func (s *Session) stepInstructionBack() error {
 	if err != nil || !found {
 		return err
 	}
-	return s.travel(s.timeline, h.at)
+	return s.travelAs(s.backRole, s.timeline, h.at)
 }

@@ -25,6 +25,7 @@ func TestWhoLastWroteThis(t *testing.T) {
 		print mine.Balance    => ^20\n
 		clearall
 		continue <written>
+		rev next
 		watch -w mine.Limit
 		rewind                => Thread 3 is about to write mine.Limit.*<last limit>
 		print mine.Limit      => ^0\n

@@ -45,6 +45,7 @@ type Session struct {
 	checkpoints []checkpoint
 	checked     int // checkpoints made so far
 	internals   bool
+	backRole    role // of the replica that a step back makes
 	returns     *api.LoadConfig
 
 	last arrival
@@ -59,7 +60,7 @@ type Session struct {
 // Open starts a session, stopped before the program's first step. The session
 // closes the target, even if it fails to start.
 func Open(target *Target, out Output) (*Session, error) {
-	s := &Session{Output: out, breakpoints: map[int]*proc.LogicalBreakpoint{}, interrupt: make(chan struct{})}
+	s := &Session{Output: out, backRole: lightReplica, breakpoints: map[int]*proc.LogicalBreakpoint{}, interrupt: make(chan struct{})}
 	if err := s.begin(target); err != nil {
 		target.close()
 		return nil, err

@@ -1,6 +1,7 @@
 package debugger
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -14,10 +15,14 @@ import (
 // move steers the current process. A replica then becomes the head of a new
 // timeline. A move that is refused changes nothing.
 func (s *Session) move(order func(*tdi.Process) error) error {
-	p := s.current
-	if p.result != nil {
+	if s.current.result != nil {
 		return errOver
 	}
+	// A head cannot be replaced later. Failing now costs only watches on its heap.
+	if err := s.needIdentities(); errors.Is(err, errInterrupted) {
+		return err
+	}
+	p := s.current
 	if err := order(p.threads); err != nil || p == s.head {
 		return err
 	}

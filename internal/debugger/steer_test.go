@@ -100,6 +100,8 @@ func TestASwitchInAReplayStartsATimeline(t *testing.T) {
 	dir := t.TempDir()
 	converse(t, dir, `
 		continue <update>
+		next
+		rev next
 		checkpoint
 		switch_to_thread 3 => A new timeline
 		continue           => level 1

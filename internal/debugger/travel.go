@@ -54,7 +54,9 @@ func (s *Session) runQuietly(p *process, f *follower) error {
 
 // travel shows the user a position of a timeline. If it fails, they stay where
 // they are.
-func (s *Session) travel(t *timeline, goal position) error {
+func (s *Session) travel(t *timeline, goal position) error { return s.travelAs(replica, t, goal) }
+
+func (s *Session) travelAs(r role, t *timeline, goal position) error {
 	if err := s.settle(); err != nil {
 		return err
 	}
@@ -70,7 +72,7 @@ func (s *Session) travel(t *timeline, goal position) error {
 		s.show(head)
 		return nil
 	}
-	p, err := s.start(t, replica)
+	p, err := s.start(t, r)
 	if err != nil {
 		return err
 	}

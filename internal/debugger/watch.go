@@ -8,6 +8,7 @@ import (
 	"math/bits"
 	"path"
 	"slices"
+	"strings"
 
 	"github.com/go-delve/delve/pkg/proc"
 	"github.com/go-delve/delve/service/api"
@@ -47,6 +48,14 @@ func (s *Session) watchable(scope api.EvalScope, expression, name string) (memor
 	case v.DwarfType.Size() <= 0 || v.DwarfType.Size() > control.MaxWatchSize:
 		return memory, 0, fmt.Errorf("%s has %d bytes, and a watch covers from 1 to %d; watch a field or an element", name, v.DwarfType.Size(), control.MaxWatchSize)
 	}
+	if v.Addr >= executableEnd && !p.noting {
+		if err := s.needIdentities(); err != nil {
+			return memory, 0, err
+		} else if strings.Contains(expression, "0x") {
+			return memory, 0, errors.New("the heap has been laid out anew for watching; print the address again, and watch that")
+		}
+		return s.watchable(scope, expression, name)
+	}
 	memory.Size = uint64(v.DwarfType.Size())
 	if err := p.identify(&memory, v.Addr); err != nil {
 		return memory, 0, fmt.Errorf("%s %w", name, err)
@@ -76,6 +85,28 @@ func (s *Session) addWatch(scope api.EvalScope, expression, name string, kind ap
 	s.watches = append(s.watches, w)
 	s.rewatch()
 	return &w.Breakpoint, nil
+}
+
+// needIdentities replaces a light replica by a full one at the same position.
+// Identities can double the time of a replay, and most steps back need none.
+func (s *Session) needIdentities() error {
+	p := s.current
+	if p.noting {
+		return nil
+	} else if err := s.replayable(); err != nil {
+		return err
+	} else if p == s.head || p.at.vague {
+		return errors.New("the heap cannot be watched from here; seek or rewind first")
+	}
+	last, g := s.last, p.target.SelectedGoroutine()
+	if err := s.travel(s.timeline, p.at); err != nil {
+		return err
+	}
+	if s.last = last; g != nil && g.ID < foreignIDs {
+		_, err := s.current.delve.Command(&api.DebuggerCommand{Name: api.SwitchGoroutine, GoroutineID: g.ID}, nil, nil, nil)
+		return err
+	}
+	return nil
 }
 
 // rewatch brings the current process up to date with the list of watches.
