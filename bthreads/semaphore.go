@@ -25,9 +25,7 @@ func (k *Kernel) NewSemaphore(name string, value int) *Semaphore {
 
 // Wait takes one from the value, and waits while that is 0. It is a
 // cancellation point.
-func (s *Semaphore) Wait() {
-	inCallersFrame(s, (*Semaphore).beginWait, (*stack).swap, (*stack).endWait)
-}
+func (s *Semaphore) Wait() { inCallersFrame(s, callBeginWait, (*stack).swap, callEndWait) }
 
 // inCallersFrame lets Wait be inlined, switch and all; see [carrier.route] for why.
 // The compiler counts calls of parameters as cheap.
@@ -37,6 +35,10 @@ func inCallersFrame(s *Semaphore, begin func(*Semaphore) *stack, swap, end func(
 		end(own)
 	}
 }
+
+// These can be inlined, which makes their calls direct ones.
+func callBeginWait(s *Semaphore) *stack { return s.beginWait() }
+func callEndWait(s *stack)              { s.endWait() }
 
 // beginWait returns nil if it has done the whole wait.
 func (s *Semaphore) beginWait() *stack {
