@@ -106,7 +106,7 @@ func (n *Node) prepare(count int, main func(*Node)) error {
 // randomWord is never 0.
 func randomWord() uint64 {
 	var word [8]byte
-	rand.Read(word[:]) //nolint:errcheck // it cannot fail
+	rand.Read(word[:]) // it cannot fail
 	return binary.LittleEndian.Uint64(word[:]) | 1
 }
 

@@ -97,6 +97,8 @@ func Available() error {
 }
 
 // attach is called by the runtime, when every package has been initialised.
+//
+//nolint:unused // link.go, which only btdbg builds, hands it to the runtime
 func attach(offered any) {
 	if rt, _ = offered.(mobility); rt == nil {
 		return
