@@ -69,6 +69,7 @@ func (n *Names) named(name []byte) *binding {
 // sentinels are the errors that globals held when main started.
 var sentinels Names
 
+//nolint:unused // only attach calls it
 func findSentinels() {
 	isError := map[uintptr]bool{}
 	rt.ErrorItabs(func(address uintptr) { isError[address] = true })
