@@ -231,8 +231,10 @@ func (c loopingCall) has(p *process, h *hit) bool {
 }
 
 // lastLine returns the last hit that is on another line than the one before it in
-// its frame.
+// its frame. In a long loop on one line, that is too far: it returns the last round.
 func lastLine(hits []hit, all bool) (hit, bool) {
+	const maxRounds = 20
+	var rounds []hit
 	for i, h := range slices.Backward(hits) {
 		earlier := i - 1
 		for earlier >= 0 && hits[earlier].depth > h.depth {
@@ -243,6 +245,12 @@ func lastLine(hits []hit, all bool) (hit, bool) {
 		case earlier < 0 && i == 0 && !all:
 			return hit{}, false
 		case earlier >= 0 && hits[earlier].depth == h.depth && hits[earlier].line == h.line:
+			if h.pc <= hits[earlier].pc {
+				rounds = append(rounds, h)
+			}
+			if len(rounds) == maxRounds {
+				return rounds[0], true
+			}
 			continue
 		}
 		return h, true

@@ -111,6 +111,14 @@ func TestGoingBackOutOfACall(t *testing.T) {
 		continue   => <call>.*thread 3`)
 }
 
+func TestGoingBackInAnEndlessLine(t *testing.T) {
+	t.Parallel()
+	converseLive(t, "", "spin", `
+		seek 2000000
+		rev next
+		rev next => <spin>.*tick 199999\d`)
+}
+
 func TestGoingBackFromACrash(t *testing.T) {
 	t.Parallel()
 	trace, _ := e2e.Record(t, "", debuggee(t), "--", "crash")
