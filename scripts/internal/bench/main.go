@@ -10,7 +10,7 @@ import (
 	"slices"
 )
 
-var rounds = flag.Int("rounds", 9, "how many times to run each command")
+var rounds = flag.Int("rounds", 9, "how many times to time each command; a Go benchmark, which has rounds of its own, runs a third as often")
 
 // row is one line of the table.
 type row struct {
