@@ -8,6 +8,10 @@ linters:
     - nolintlint
     - unconvert
     - usestdlibvars
+  settings:
+    nolintlint:
+      # A directive may be needed only with, or only without, the build tag btdbg.
+      allow-unused: true
   exclusions:
     presets:
       # Unchecked errors of Close, Flush, Remove and printing.

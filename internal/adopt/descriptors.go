@@ -55,9 +55,10 @@ func (p *Process) track(r *systable.Request, result int) {
 	case systable.Dup, systable.Dup2, systable.Dup3:
 		p.duplicate(r.Int(0), result)
 	case systable.Fcntl:
-		if r.Words[1] == systable.FcntlDup || r.Words[1] == systable.FcntlDupCloexec {
+		switch r.Words[1] {
+		case systable.FcntlDup, systable.FcntlDupCloexec:
 			p.duplicate(r.Int(0), result)
-		} else if r.Words[1] == systable.FcntlSetFlags {
+		case systable.FcntlSetFlags:
 			p.descriptor(r.Int(0)).era = 0
 			if r.Words[2]&sys.NonBlocking == 0 {
 				p.era++

@@ -151,9 +151,10 @@ func (p *Process) wouldBlock(c *systable.Call, r *systable.Request) (blocks bool
 	case systable.OnEither:
 		c.Descriptors(r, func(fd int) { blocks = blocks || p.mayBlock(fd) })
 	case systable.Possibly:
-		if r.Number == systable.Open {
+		switch r.Number {
+		case systable.Open:
 			return opensPipe(workingDirectory, r.Path(0))
-		} else if r.Number == systable.Openat {
+		case systable.Openat:
 			return opensPipe(r.Int(0), r.Path(1))
 		}
 		return systable.MayWait(r)

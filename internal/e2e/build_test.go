@@ -158,5 +158,5 @@ func TestDoctorHelpAndCompletion(t *testing.T) {
 	contains(t, e2e.Run(t, "", "completion", "bash").Stdout, "__start_btdbg")
 	contains(t, e2e.Run(t, "", "__complete", "record", "--policy", "").Stdout, "round-robin fifo random")
 	contains(t, e2e.Run(t, "", "--version").Stdout, "trace formats up to 1")
-	expect(t, e2e.Run(t, "", "recrod"), 125, "record")
+	expect(t, e2e.Run(t, "", "recort"), 125, "record")
 }

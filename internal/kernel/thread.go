@@ -138,9 +138,10 @@ func (k *Kernel) SetPriority(t *Thread, priority int) {
 	}
 	k.withdraw(t)
 	t.Priority = priority
-	if t.state == Ready {
+	switch t.state {
+	case Ready:
 		k.makeReady(t, sched.Woken)
-	} else if t.state == Running {
+	case Running:
 		k.Preempt()
 	}
 }
