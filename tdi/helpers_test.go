@@ -7,7 +7,6 @@ import (
 	"log"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"sync"
 	"syscall"
@@ -17,13 +16,7 @@ import (
 	"github.com/btdbg/btdbg/internal/e2e"
 )
 
-var scratch string
-
-func TestMain(m *testing.M) {
-	scratch = must(os.MkdirTemp("", "tdi-test-"))
-	defer os.RemoveAll(scratch)
-	m.Run()
-}
+func TestMain(m *testing.M) { e2e.Main(m) }
 
 func must[T any](value T, err error) T {
 	if err != nil {
@@ -33,7 +26,7 @@ func must[T any](value T, err error) T {
 }
 
 var debuggee = sync.OnceValue(func() string {
-	binary := filepath.Join(scratch, "debuggee")
+	binary := e2e.SharedPath("debuggee")
 	build := exec.Command(must(e2e.Path()), "build", "-o", binary, "./debuggee")
 	build.Dir = e2e.Root("testdata", "programs")
 	if out, err := build.CombinedOutput(); err != nil {

@@ -6,40 +6,17 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/btdbg/btdbg/internal/broker"
 	"github.com/btdbg/btdbg/internal/e2e"
 )
 
-// programs holds what [program] has built, in a folder that TestMain removes.
-var programs struct {
-	sync.Mutex
-	folder string
-}
+func TestMain(m *testing.M) { e2e.Main(m) }
 
-func TestMain(m *testing.M) {
-	var err error
-	if programs.folder, err = os.MkdirTemp("", "migrate-test-"); err != nil {
-		panic(err)
-	}
-	defer os.RemoveAll(programs.folder)
-	m.Run()
-}
-
-// program builds testdata/scenarios, once for each set of flags.
 func program(t testing.TB, flags ...string) string {
 	t.Helper()
-	programs.Lock()
-	defer programs.Unlock()
-	path := filepath.Join(programs.folder, "scenarios"+strings.Join(flags, ""))
-	if _, err := os.Stat(path); err != nil {
-		if r := e2e.Run(t, ".", append([]string{"build", "-o", path, "./testdata/scenarios"}, flags...)...); r.Status != 0 {
-			t.Fatal(r)
-		}
-	}
-	return path
+	return e2e.Program(t, "testdata/scenarios", flags...)
 }
 
 // cluster is a NATS server, whose nodes a test starts one by one.

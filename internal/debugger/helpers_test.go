@@ -12,32 +12,16 @@ import (
 	"github.com/btdbg/btdbg/internal/e2e"
 )
 
-var scratch string
-
-func TestMain(m *testing.M) {
-	var err error
-	if scratch, err = os.MkdirTemp("", "debugger-test-"); err != nil {
-		panic(err)
-	}
-	defer os.RemoveAll(scratch)
-	m.Run()
-}
+func TestMain(m *testing.M) { e2e.Main(m) }
 
 var (
-	debuggeeDir   = e2e.Root("testdata", "programs", "debuggee")
-	casesDir      = e2e.Root("testdata", "cases")
-	buildDebuggee sync.Once
+	debuggeeDir = e2e.Root("testdata", "programs", "debuggee")
+	casesDir    = e2e.Root("testdata", "cases")
 )
 
 func debuggee(t testing.TB) string {
 	t.Helper()
-	binary := filepath.Join(scratch, "debuggee")
-	buildDebuggee.Do(func() {
-		if r := e2e.Run(t, debuggeeDir, "build", "-o", binary, "."); r.Status != 0 {
-			t.Fatal(r)
-		}
-	})
-	return binary
+	return e2e.Program(t, debuggeeDir)
 }
 
 // record returns a trace of a scene, which ran in dir.

@@ -7,37 +7,17 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/btdbg/btdbg/internal/e2e"
 )
 
-var (
-	binaries string
-	builds   sync.Map // from a name to a func() e2e.Result
-)
-
-func TestMain(m *testing.M) {
-	var err error
-	if binaries, err = os.MkdirTemp("", "btdbg-e2e-"); err != nil {
-		panic(err)
-	}
-	defer os.RemoveAll(binaries)
-	m.Run()
-}
+func TestMain(m *testing.M) { e2e.Main(m) }
 
 // program builds a package under testdata, once for all tests.
 func program(t *testing.T, folder string, flags ...string) string {
 	t.Helper()
-	binary := filepath.Join(binaries, strings.ReplaceAll(folder, "/", "-")+strings.Join(flags, ""))
-	build, _ := builds.LoadOrStore(binary, sync.OnceValue(func() e2e.Result {
-		return e2e.Run(t, e2e.Root("testdata", folder), append([]string{"build", "-o", binary, "."}, flags...)...)
-	}))
-	if r := build.(func() e2e.Result)(); r.Status != 0 {
-		t.Fatalf("cannot build %s: %v", folder, r)
-	}
-	return binary
+	return e2e.Program(t, e2e.Root("testdata", folder), flags...)
 }
 
 func zoo(t *testing.T) string { return program(t, "programs/zoo") }

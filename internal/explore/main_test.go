@@ -1,42 +1,21 @@
 package explore_test
 
 import (
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/btdbg/btdbg/internal/corpus"
 	"github.com/btdbg/btdbg/internal/e2e"
 )
 
-var (
-	binaries string
-	builds   sync.Map // from a folder to a func() e2e.Result
-)
-
-func TestMain(m *testing.M) {
-	var err error
-	if binaries, err = os.MkdirTemp("", "btdbg-explore-"); err != nil {
-		panic(err)
-	}
-	defer os.RemoveAll(binaries)
-	m.Run()
-}
+func TestMain(m *testing.M) { e2e.Main(m) }
 
 // binary builds a folder of testdata, once for all tests.
 func binary(t testing.TB, folder string, flags ...string) string {
 	t.Helper()
-	path := filepath.Join(binaries, filepath.Base(folder))
-	build, _ := builds.LoadOrStore(folder, sync.OnceValue(func() e2e.Result {
-		return e2e.Run(t, e2e.Root("testdata", folder), append([]string{"build", "-o", path, "."}, flags...)...)
-	}))
-	if r := build.(func() e2e.Result)(); r.Status != 0 {
-		t.Fatalf("cannot build %s: %v", folder, r)
-	}
-	return path
+	return e2e.Program(t, e2e.Root("testdata", folder), flags...)
 }
 
 func bugs(t testing.TB) string { return binary(t, "corpus/bugs", "--test") }

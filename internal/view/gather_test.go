@@ -222,7 +222,7 @@ func TestWhatMinimisingKeptIsWhatExploreReports(t *testing.T) {
 			Delay       time.Duration `json:"delay_ns"`
 		}
 	}
-	check(t, json.Unmarshal(readFile(t, filepath.Join(shared.folder, "philosophers.json")), &report))
+	check(t, json.Unmarshal(readFile(t, e2e.SharedPath("philosophers.json")), &report))
 	findings := fmt.Sprint(whole(t, trace).failure.Findings)
 	if want := report.Failures[0]; strings.Count(findings, "is preempted") != want.Preemptions || strings.Contains(findings, "has a delay") != (want.Delay > 0) {
 		t.Errorf("explore reports %+v, and the page %s", want, findings)

@@ -7,7 +7,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/btdbg/btdbg/bthreads"
@@ -15,33 +14,12 @@ import (
 	"github.com/btdbg/btdbg/internal/launch"
 )
 
-// shared holds what is made once for all tests.
-var shared struct {
-	folder string
-	made   sync.Map // from a name to a func() e2e.Result
-}
-
-func TestMain(m *testing.M) {
-	var err error
-	if shared.folder, err = os.MkdirTemp("", "btdbg-view-"); err != nil {
-		panic(err)
-	}
-	defer os.RemoveAll(shared.folder)
-	m.Run()
-}
+func TestMain(m *testing.M) { e2e.Main(m) }
 
 // once runs btdbg in a folder of testdata, with "-o" and a path after the command.
 func once(t testing.TB, name, folder, command string, args ...string) (path string, r e2e.Result) {
 	t.Helper()
-	path = filepath.Join(shared.folder, name)
-	run, _ := shared.made.LoadOrStore(name, sync.OnceValue(func() e2e.Result {
-		return e2e.Run(t, e2e.Root("testdata", folder), append([]string{command, "-o", path}, args...)...)
-	}))
-	r = run.(func() e2e.Result)()
-	if _, err := os.Stat(path); err != nil {
-		t.Fatalf("btdbg %s made no %s: %v", command, name, r)
-	}
-	return path, r
+	return e2e.Once(t, name, e2e.Root("testdata", folder), command, args...)
 }
 
 func sights(t testing.TB, flags ...string) string {
@@ -64,7 +42,7 @@ func httpself(t testing.TB) (trace string, recorded e2e.Result) {
 // philosophers returns the minimised trace of their deadlock.
 func philosophers(t testing.TB) string {
 	t.Helper()
-	path := filepath.Join(shared.folder, "philosophers.json")
+	path := e2e.SharedPath("philosophers.json")
 	_, r := once(t, "philosophers", "cases", "explore", "--seed", "1", "--runs", "20000", "--report", path, "./bugs/philosophers")
 	var report struct{ Failures []struct{ Trace string } }
 	if err := json.Unmarshal(readFile(t, path), &report); err != nil || len(report.Failures) == 0 {
