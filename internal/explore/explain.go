@@ -62,12 +62,13 @@ func headline(a *attempt) string {
 // story is a schedule with the place at which each segment ends.
 type story struct {
 	schedule
+	tests   bool // thread 1 is package testing's
 	places  map[int]event.Frame
 	sources map[string][]string
 }
 
 func newStory(a *attempt) *story {
-	s := &story{schedule: a.taken, places: map[int]event.Frame{}, sources: map[string][]string{}}
+	s := &story{schedule: a.taken, tests: a.subject.Tests, places: map[int]event.Frame{}, sources: map[string][]string{}}
 	for note := range strings.Lines(a.notes) {
 		fields := strings.Split(strings.TrimSuffix(note, "\n"), "\x00")
 		var stack []event.Frame
@@ -140,6 +141,7 @@ func (s *story) rows() []int {
 	rows := s.indexes(func(i int) bool {
 		place, known := s.places[i]
 		inHarness := known && (strings.HasPrefix(place.Function, harnessFrame) || strings.HasSuffix(place.File, "_testmain.go"))
+		inHarness = inHarness || s.tests && !known && s.segments[i].ID == 1
 		return matters(i) || !inHarness || s.segments[i].Departure == event.Exits
 	})
 	if len(rows) <= maxRows {

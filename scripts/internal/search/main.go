@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/btdbg/btdbg/internal/corpus"
 	"github.com/btdbg/btdbg/internal/event"
@@ -21,7 +22,7 @@ var (
 	work  = flag.String("work", os.TempDir(), "a folder for binaries and traces")
 	seeds = flag.Int("seeds", 5, "how many seeds each median is taken over")
 
-	failed bool
+	failed atomic.Bool
 )
 
 const manyRuns = 5000
@@ -39,7 +40,7 @@ func main() {
 		}
 		checks[name]()
 	}
-	if failed {
+	if failed.Load() {
 		os.Exit(1)
 	}
 }
@@ -52,7 +53,7 @@ func must[T any](value T, err error) T {
 }
 
 func complain(format string, args ...any) {
-	failed = true
+	failed.Store(true)
 	log.Printf("WRONG: "+format, args...)
 }
 
@@ -81,8 +82,9 @@ func build(folder string, flags ...string) string {
 
 // search runs btdbg test or btdbg explore, outside the module.
 func search(verb string, args ...string) (corpus.Report, string) {
-	path := filepath.Join(*work, "report.json")
-	out, status := run(*work, *btdbg, slices.Concat([]string{verb, "--report", path, "-o", "traces"}, args)...)
+	folder := must(os.MkdirTemp(*work, ""))
+	path := filepath.Join(folder, "report.json")
+	out, status := run(*work, *btdbg, slices.Concat([]string{verb, "--report", path, "-o", folder}, args)...)
 	if status != 0 && status != 1 {
 		log.Fatal(out)
 	}

@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/btdbg/btdbg/internal/corpus"
 	"github.com/btdbg/btdbg/internal/explore"
@@ -22,18 +23,26 @@ func medians() {
 	for _, s := range suites {
 		folder := filepath.Join("testdata/corpus", s.name)
 		bugs, binary := must(corpus.Bugs(folder)), build("corpus/"+s.name, "--test", "-"+s.flag)
-		cells := map[string][]string{}
-		for _, policy := range policies {
-			for test, runs := range firstFailures(binary, policy, bugs) {
-				cells[test] = append(cells[test], median(runs))
-			}
+		columns := make([]map[string][]int, len(policies))
+		var searches sync.WaitGroup
+		for i, policy := range policies {
+			searches.Go(func() { columns[i] = firstFailures(binary, policy, bugs) })
 		}
 		native := filepath.Join(*work, s.name+".native")
 		if out, status := run(folder, "go", "test", "-c", "-vet=off", "-o", native, s.flag); status != 0 {
 			log.Fatal(out)
 		}
+		var stressed []string
 		for _, bug := range bugs {
-			fmt.Printf("| %s | %s | %s | %s |\n", strings.TrimPrefix(bug.Test, "Test"), bug.Kind, strings.Join(cells[bug.Test], " | "), stress(native, bug))
+			stressed = append(stressed, stress(native, bug))
+		}
+		searches.Wait()
+		for i, bug := range bugs {
+			cells := []string{strings.TrimPrefix(bug.Test, "Test"), string(bug.Kind)}
+			for _, column := range columns {
+				cells = append(cells, median(column[bug.Test]))
+			}
+			fmt.Printf("| %s | %s |\n", strings.Join(cells, " | "), stressed[i])
 		}
 	}
 }
@@ -43,7 +52,7 @@ func firstFailures(binary, policy string, bugs []corpus.Bug) map[string][]int {
 	runs := map[string][]int{}
 	for seed := 1; seed <= *seeds; seed++ {
 		r, _ := search("test", fmt.Sprint("--runs=", manyRuns), fmt.Sprint("--seed=", seed), "--policy="+policy,
-			"--leaks", "--no-minimise", "-skip=Fixed$", binary)
+			"-j=1", "--leaks", "--no-minimise", "--max-ticks=1000000", "-skip=Fixed$", binary)
 		for _, bug := range bugs {
 			first := missed
 			switch f := r.Failure(bug.Test); {
