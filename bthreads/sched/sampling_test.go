@@ -140,6 +140,7 @@ func TestPortfolioClosesALongCycleOfLocks(t *testing.T) {
 					right, left := forks[i], forks[(i+1)%seats]
 					right.Lock()
 					left.Lock()
+					k.Point()
 					left.Unlock()
 					right.Unlock()
 				})

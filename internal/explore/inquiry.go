@@ -183,7 +183,7 @@ func (q *inquiry) inCompany(a *attempt) (stands bool, err error) {
 	together, err := q.run(j)
 	passed := regexp.MustCompile(`(?m)--- PASS: ` + regexp.QuoteMeta(q.Name) + ` \(`)
 	// A leak shows only after the test has passed.
-	if err != nil || !passed.Match(together.output) || together.kind == a.kind && !together.Progress.Failed && together.Passed == 0 {
+	if err != nil || !passed.Match(together.output) || together.kind == a.kind && !together.Failed && together.Passed == 0 {
 		return true, err
 	}
 	q.search.restart(&q.unit, company)

@@ -183,7 +183,7 @@ func (a *attempt) made() uint64 {
 func (s *Settings) learn(u *unit, index uint64, a *attempt) {
 	u.Runs += a.made()
 	u.parallel = u.parallel || a.Parallel
-	u.social = u.social || a.Progress.Threads > 0 || a.Chose || u.group
+	u.social = u.social || a.Threads > 0 || a.Chose || u.group
 	switch {
 	case a.interrupted:
 	case a.failed():

@@ -43,7 +43,7 @@ func judge(a *attempt) verdict {
 		return verdict{Deadlock, stuckPlaces(&a.Outcome)}
 	case a.Crashed:
 		return verdict{Panic, string(numbers.ReplaceAll(panicLine.Find(a.output), nil))}
-	case a.Progress.Failed:
+	case a.Failed:
 		places := submatches(loggedPlace, a.output)
 		return verdict{Test, asSet(append(submatches(failedTest, a.output), places[max(len(places)-1, 0):]...))}
 	case a.Ending != event.Exited || a.Status != 0:

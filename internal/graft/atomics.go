@@ -50,6 +50,7 @@ func (t *tree) hookAtomics() error {
 		{"sync/atomic/asm.s", regexp.MustCompile(`TEXT ·` + atomicName + `\(`), "TEXT ·raw$1("},
 		{"runtime/race_amd64.s", regexp.MustCompile(`sync∕atomic·` + atomicName + `\(`), "sync∕atomic·raw$1("},
 		{"runtime/atomic_pointer.go", regexp.MustCompile(`(?m) sync/atomic\.` + atomicName + `$`), " sync/atomic.raw$1"},
+		{"runtime/race.go", regexp.MustCompile(`(?m) sync/atomic\.` + atomicName + `$`), " sync/atomic.raw$1"},
 	} {
 		source, err := t.read(rename.file)
 		if err != nil {
