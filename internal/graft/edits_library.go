@@ -9,7 +9,7 @@ import (
 
 func allEdits() []edit {
 	return slices.Concat(startEdits, batonEdits, channelEdits, timeEdits, entropyEdits, signalEdits, collectorEdits,
-		lockEdits(), syncEdits(), syscallEdits(), libraryEdits, testingEdits, raceEdits, releaseEdits, mobilityEdits)
+		lockEdits(), syncEdits(), syscallEdits(), libraryEdits, testingEdits, accessEdits, raceEdits, releaseEdits, mobilityEdits)
 }
 
 // lockEdits give each locking method one point, and tell the kernel who holds what.

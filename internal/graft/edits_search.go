@@ -12,6 +12,13 @@ var testingEdits = []edit{
 	{file: "testing/allocs.go", in: "AllocsPerRun", old: "float64(mallocs /", new: "float64(uint64(max(int64(mallocs), 0)) /", why: "the two counts are not taken at one instant"},
 }
 
+// The compiler takes its calls before memory accesses never to stop the goroutine,
+// so at one of them a variable may count as live while it still holds rubbish.
+var accessEdits = []edit{
+	{file: "runtime/mgcmark.go", in: "scanframeworker", old: "isDebugCall := ", new: "isDebugCall := frame.fn.valid() && btIsAccessHook(frame.fn.entry()) || ", why: "the caller's frame is scanned conservatively"},
+	{file: "runtime/stack.go", in: "adjustpointers", old: "debug.invalidptr != 0", new: "debug.invalidptr != 0 && btKernel == nil", why: "and may be moved with the rubbish in it"},
+}
+
 var raceEdits = []edit{
 	{file: "runtime/race_amd64.s", old: "TEXT\tracecalladdr<>(SB), NOSPLIT, $0-0", why: "the kernel's own maps and slices are not the program's, on a system stack or in mode Off",
 		new: "TEXT\tracecalladdr<>(SB), NOSPLIT, $0-0; CMPQ g_racectx(R14), $0; JEQ ret; CMPW (g_bt+btG_mode)(R14), $0x100; JEQ ret; " +

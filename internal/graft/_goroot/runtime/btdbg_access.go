@@ -2,7 +2,10 @@
 
 package runtime
 
-import "internal/btdbg/hook"
+import (
+	"internal/abi"
+	"internal/btdbg/hook"
+)
 
 // A package compiled with -race calls these around its memory accesses. With no
 // race detector linked, they are scheduling points.
@@ -19,3 +22,8 @@ func btSlowWrite(address uintptr) { btSlowPoint(hook.OpWrite, address) }
 
 func btSlowReadRange(address uintptr)  { btSlowPoint(hook.OpRead, btRangeObject(address)) }
 func btSlowWriteRange(address uintptr) { btSlowPoint(hook.OpWrite, btRangeObject(address)) }
+
+func btIsAccessHook(pc uintptr) bool {
+	return pc == abi.FuncPCABIInternal(btSlowRead) || pc == abi.FuncPCABIInternal(btSlowWrite) ||
+		pc == abi.FuncPCABIInternal(btSlowReadRange) || pc == abi.FuncPCABIInternal(btSlowWriteRange)
+}

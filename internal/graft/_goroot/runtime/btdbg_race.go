@@ -100,3 +100,8 @@ func btRaceFire(t *timer, now int64) {
 
 // btRaceUndertake orders a finalizer or cleanup after all that came before.
 func btRaceUndertake() { racefingo() }
+
+func btIsAccessHook(pc uintptr) bool {
+	return pc == abi.FuncPCABIInternal(btRaceRead) || pc == abi.FuncPCABIInternal(btRaceWrite) ||
+		pc == abi.FuncPCABIInternal(btRaceReadRange) || pc == abi.FuncPCABIInternal(btRaceWriteRange)
+}
