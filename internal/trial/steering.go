@@ -77,7 +77,8 @@ func (t *Trial) Departed(thread *kernel.Thread, why event.Departure) {
 	t.holder = nil
 	t.departures++
 	if why == event.Exits {
-		if thread.ID > t.elders {
+		// A test's own thread is left out, since package testing has a first time too.
+		if thread.ID > t.elders && thread.Parent != 1 {
 			t.work += t.records[thread.ID].points
 		}
 		delete(t.records, thread.ID)

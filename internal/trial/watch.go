@@ -11,7 +11,7 @@ import (
 type watch struct {
 	firstTick, firstTime int64
 	departures           int64
-	work                 int64 // the points of the run's threads that have ended
+	work                 int64 // the points of the ended threads that the tests made
 	window               int64 // the tick at which the next one opens
 	timely               bool  // in it, a thread has looked at a clock or a channel
 
