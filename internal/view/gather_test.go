@@ -215,17 +215,19 @@ func TestMigrationsAndKeptPreemptions(t *testing.T) {
 }
 
 func TestWhatMinimisingKeptIsWhatExploreReports(t *testing.T) {
-	trace := philosophers(t)
-	var report struct {
-		Failures []struct {
-			Preemptions int
-			Delay       time.Duration `json:"delay_ns"`
+	for _, name := range []string{"philosophers", "twolocks"} {
+		trace := minimised(t, name)
+		var report struct {
+			Failures []struct {
+				Preemptions int
+				Delay       time.Duration `json:"delay_ns"`
+			}
 		}
-	}
-	check(t, json.Unmarshal(readFile(t, e2e.SharedPath("philosophers.json")), &report))
-	findings := fmt.Sprint(whole(t, trace).failure.Findings)
-	if want := report.Failures[0]; strings.Count(findings, "is preempted") != want.Preemptions || strings.Contains(findings, "has a delay") != (want.Delay > 0) {
-		t.Errorf("explore reports %+v, and the page %s", want, findings)
+		check(t, json.Unmarshal(readFile(t, e2e.SharedPath(name+".json")), &report))
+		findings := fmt.Sprint(whole(t, trace).failure.Findings)
+		if want := report.Failures[0]; strings.Count(findings, "is preempted") != want.Preemptions || strings.Contains(findings, "has a delay") != (want.Delay > 0) {
+			t.Errorf("explore reports %+v, and the page %s", want, findings)
+		}
 	}
 }
 

@@ -39,11 +39,13 @@ func httpself(t testing.TB) (trace string, recorded e2e.Result) {
 	return once(t, "httpself.btr", "cases", "record", "./replay/httpself")
 }
 
-// philosophers returns the minimised trace of their deadlock.
-func philosophers(t testing.TB) string {
+func philosophers(t testing.TB) string { return minimised(t, "philosophers") }
+
+// minimised returns the trace that explore saves for a program of testdata/cases/bugs.
+func minimised(t testing.TB, name string) string {
 	t.Helper()
-	path := e2e.SharedPath("philosophers.json")
-	_, r := once(t, "philosophers", "cases", "explore", "--seed", "1", "--runs", "20000", "--report", path, "./bugs/philosophers")
+	path := e2e.SharedPath(name + ".json")
+	_, r := once(t, name, "cases", "explore", "--seed", "1", "--runs", "20000", "--report", path, "./bugs/"+name)
 	var report struct{ Failures []struct{ Trace string } }
 	if err := json.Unmarshal(readFile(t, path), &report); err != nil || len(report.Failures) == 0 {
 		t.Fatalf("explore found no deadlock (%v): %v", err, r)

@@ -25,8 +25,7 @@ func TestPhilosophersPage(t *testing.T) {
 	for seat := range 5 {
 		p.shows("#findings", fmt.Sprintf("holds main.forks[%d], taken at main.go:18; wants main.forks[%d] at main.go:19 in main.dine", seat, (seat+1)%5))
 	}
-	p.shows("#findings", "is preempted at main.go:19 in main.dine, and minimising kept that")
-	p.shows("#legend", "kept preemption", "holds a lock", "stuck")
+	p.shows("#legend", "holds a lock", "stuck")
 	ring := evaluate[[]int](p, `["g.cycle", "line.cycle"].map(part => document.querySelectorAll("#graph " + part).length)`)
 	if ring[0] != 5 || ring[1] != 5 {
 		t.Errorf("the cycle has %d nodes and %d arrows, want 5 of each", ring[0], ring[1])
@@ -57,6 +56,14 @@ func TestPhilosophersPage(t *testing.T) {
 	if again := p.inSight(); again != opening {
 		t.Errorf("F shows %v, and the page opened on %v", again, opening)
 	}
+}
+
+// The philosophers can deadlock by a delay alone, while two locks always need a preemption.
+func TestKeptPreemptionStandsOut(t *testing.T) {
+	p := newTab(t)
+	p.open(viewed(t, minimised(t, "twolocks"), "run.html"))
+	p.shows("#findings", "is preempted at main.go:19 in main.transfer, and minimising kept that")
+	p.shows("#legend", "kept preemption")
 }
 
 // Each step's command must open the debugger in the step's thread, at its line.
