@@ -38,7 +38,7 @@ var benchmarks = []benchmark{
 	{"future stolen / go and WaitGroup", "bthreads/future", "Stolen/batch=1,batch=100", "15x", "ratio", atMost(0.2)},
 	{"nano empty thread / go and WaitGroup", "bthreads/nano", "Empty/batch=1,batch=100", "15x", "ratio", atMost(0.2)},
 	{"nano loop of 100 / errgroup", "bthreads/nano", "Loop/each,dynamic,range", "15x", "ratio", atMost(0.25)},
-	{"nano on 2 cores / on 1", "bthreads/nano", "Speedup/LU,Jacobi,Complex", "7x", "ratio", atMost(0.588)},
+	{"nano on 2 cores / sequential", "bthreads/nano", "Speedup/LU,Jacobi,Complex", "31x", "ratio", atMost(0.588)},
 	{"nano four copies / with goroutines", "bthreads/nano", "FourCopies/LU,Jacobi,Complex", "3x", "ratio", atMost(1)},
 }
 
