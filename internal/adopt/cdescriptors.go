@@ -9,13 +9,15 @@ import (
 // cDescriptors gives a descriptor that C code opens the same number in a replay,
 // where the program's Go code has opened none, so that C can hand it to Go.
 type cDescriptors struct {
-	calledC   bool
-	aligned   bool         // Go has made no system call since the numbers last agreed
-	reserving map[int]bool // in a replay, copies of standard error that take up a number
+	aligned bool // Go has made no system call since the numbers last agreed
+
+	// In a replay, the numbers that Go may really close: those that a copy of
+	// standard error reserves (true), and those that were left free for C (false).
+	reserving map[int]bool
 }
 
 func (h hooks) EnterC() {
-	if h.calledC = true; h.aligned {
+	if h.aligned {
 		return
 	}
 	h.aligned = true
@@ -44,12 +46,15 @@ func (c *cDescriptors) makeLowestFree(wanted int) {
 	for ; 0 <= fd && fd < wanted; fd = takeLowestDescriptor() {
 		c.reserving[fd] = true
 	}
+	if fd == wanted {
+		c.reserving[fd] = false
+	}
 	sys.Call(sys.Close, uintptr(fd), 0, 0)
 }
 
 // closedByGo frees a number in a replay, whether C opened it or it was reserved.
 func (c *cDescriptors) closedByGo(fd int) {
-	if c.calledC && fd > 2 {
+	if _, ours := c.reserving[fd]; ours {
 		delete(c.reserving, fd)
 		sys.Call(sys.Close, uintptr(fd), 0, 0)
 	}

@@ -118,6 +118,7 @@ func BtInherited(fds []uintptr) (given []uintptr) {
 
 func btEnterC() {
 	mode := BtSuspend()
+	netpollGenericInit() // or it could later take a number that is meant for C
 	btKernel.EnterC()
 	BtResume(mode)
 }
