@@ -15,7 +15,7 @@ var testingEdits = []edit{
 // The compiler takes its calls before memory accesses never to stop the goroutine,
 // so at one of them a variable may count as live while it still holds rubbish.
 var accessEdits = []edit{
-	{file: "runtime/mgcmark.go", in: "scanframeworker", old: "isDebugCall := ", new: "isDebugCall := frame.fn.valid() && btIsAccessHook(frame.fn.entry()) || ", why: "the caller's frame is scanned conservatively"},
+	{file: "runtime/mgcmark.go", in: "scanframeworker", old: "isDebugCall := ", new: "isDebugCall := debug.gccheckmark == 0 && frame.fn.valid() && btIsAccessHook(frame.fn.entry()) || ", why: "the caller's frame is scanned conservatively, but not under gccheckmark, which would take a stale word for a lost mark"},
 	{file: "runtime/stack.go", in: "adjustpointers", old: "debug.invalidptr != 0", new: "debug.invalidptr != 0 && btKernel == nil", why: "and may be moved with the rubbish in it"},
 }
 
