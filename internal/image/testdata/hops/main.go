@@ -63,7 +63,7 @@ func main() {
 		damage()
 	case "away":
 		receive()
-		fmt.Fprintln(os.Stderr, "deferred calls:", workload.Unwound)
+		fmt.Fprintln(os.Stderr, "deferred calls:", workload.Unwound.Load())
 	case "home":
 		travellers, _ := strconv.Atoi(os.Args[2])
 		trips, _ := strconv.Atoi(os.Args[3])
@@ -76,6 +76,6 @@ func main() {
 		}
 		go receive()
 		finished.Wait()
-		fmt.Fprintln(os.Stderr, "deferred calls:", workload.Unwound)
+		fmt.Fprintln(os.Stderr, "deferred calls:", workload.Unwound.Load())
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 )
 
@@ -20,7 +21,7 @@ const Depth = 50
 var ErrOwn = fmt.Errorf("own %w", io.EOF)
 
 // Unwound counts, in each process, the deferred calls of Travel that ran there.
-var Unwound int
+var Unwound atomic.Int64
 
 type link struct {
 	value int
@@ -117,7 +118,7 @@ func Travel(seed, hops int, hop func()) {
 
 func (j *journey) unwound(depth int) {
 	j.order = append(j.order, depth)
-	Unwound++
+	Unwound.Add(1)
 }
 
 //go:noinline
