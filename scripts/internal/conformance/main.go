@@ -29,6 +29,9 @@ var standard = strings.Fields(`archive/tar archive/zip bufio bytes compress/gzip
 // programs are in testdata/modules.
 var programs = []string{"raft", "grpc", "bbolt", "nats"}
 
+// nameLookup is the zoo's program that asks a DNS server of its own.
+const nameLookup = "dns"
+
 // required is the share of the tests that pass natively which must pass when recorded.
 const required = 0.98
 
@@ -46,7 +49,7 @@ func main() {
 	flag.Parse()
 	names := flag.Args()
 	if len(names) == 0 {
-		names = slices.Concat(standard, programs)
+		names = slices.Concat(standard, programs, []string{nameLookup})
 	}
 	var native, recorded int
 	failed := false
@@ -78,6 +81,9 @@ func examine(name string) (r result, err error) {
 	if slices.Contains(programs, name) {
 		build, args = exec.Command(*btdbg, "build", "-o", binary, "./"+name), nil
 		build.Dir = "testdata/modules"
+	} else if name == nameLookup {
+		build, args = exec.Command(*btdbg, "build", "-o", binary, "./zoo"), []string{nameLookup}
+		build.Dir = "testdata/programs"
 	} else if out, err := exec.Command("go", "list", "-f", "{{.Dir}}", name).Output(); err == nil {
 		dir = strings.TrimSpace(string(out))
 	}
@@ -109,7 +115,8 @@ func examine(name string) (r result, err error) {
 }
 
 var (
-	passLine = regexp.MustCompile(`(?m)^\s*--- PASS: (\S+)`)
+	// The name lookup passes by resolving its name to the same address.
+	passLine = regexp.MustCompile(`(?m)^\s*(?:--- PASS:|resolved) (\S+)`)
 	address  = regexp.MustCompile(`0x[0-9a-f]{6,}`)
 	// Some subtests are named for a port or a temporary folder.
 	longNumber = regexp.MustCompile(`0x[0-9a-f]{6,}|\d{5,}`)
