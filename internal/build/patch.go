@@ -26,15 +26,11 @@ func standIn(symbol string) string {
 // redirectRawCalls makes such functions jump to their stand-ins. Doing this to
 // the executable leaves the user's sources and module cache alone.
 func redirectRawCalls(executable string) error {
-	file, err := elf.Open(executable)
+	file, symbols, err := openWithSymbols(executable)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	symbols, err := file.Symbols()
-	if err != nil {
-		return err
-	}
 	addresses := map[string]uint64{}
 	for _, s := range symbols {
 		if strings.Contains(s.Name, "btLinked") || strings.Contains(s.Name, "SyscallNoError") {
@@ -66,6 +62,23 @@ func redirectRawCalls(executable string) error {
 	for offset, jump := range jumps {
 		copy(image[offset:], jump)
 	}
+	return replaceExecutable(executable, image)
+}
+
+func openWithSymbols(executable string) (*elf.File, []elf.Symbol, error) {
+	file, err := elf.Open(executable)
+	if err != nil {
+		return nil, nil, err
+	}
+	symbols, err := file.Symbols()
+	if err != nil {
+		file.Close()
+		return nil, nil, err
+	}
+	return file, symbols, nil
+}
+
+func replaceExecutable(executable string, image []byte) error {
 	return replaceFile(executable, 0o777, func(f *os.File) error {
 		_, err := f.Write(image)
 		return err

@@ -22,15 +22,11 @@ var racePoints = map[string]string{
 // access. With the detector linked every package is instrumented alike, so the
 // calls are told apart in the executable.
 func addRacePoints(executable string, own packages, test bool) error {
-	file, err := elf.Open(executable)
+	file, symbols, err := openWithSymbols(executable)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	symbols, err := file.Symbols()
-	if err != nil {
-		return err
-	}
 	addresses := map[string]uint64{}
 	for _, s := range symbols {
 		addresses[s.Name] = s.Value
@@ -57,10 +53,7 @@ func addRacePoints(executable string, own packages, test bool) error {
 	if !changed {
 		return nil
 	}
-	return replaceFile(executable, 0o777, func(f *os.File) error {
-		_, err := f.Write(image)
-		return err
-	})
+	return replaceExecutable(executable, image)
 }
 
 // redirectCalls needs no disassembler: four bytes that only happen to follow the

@@ -5,6 +5,7 @@ import (
 	"os/exec"
 	"strconv"
 
+	"github.com/mattn/go-isatty"
 	"golang.org/x/sys/unix"
 
 	"github.com/btdbg/btdbg/internal/control"
@@ -20,7 +21,7 @@ type relay struct{ readEnd, writeEnd, console *os.File }
 func openRelays(stdout, stderr *os.File) (relays []relay, options map[string]string) {
 	options = map[string]string{}
 	for i, console := range []*os.File{stdout, stderr} {
-		if console == nil || isTerminal(console) {
+		if console == nil || isatty.IsTerminal(console.Fd()) {
 			continue
 		}
 		if len(relays) == 0 || !sameFile(relays[0].console, console) {
@@ -33,11 +34,6 @@ func openRelays(stdout, stderr *os.File) (relays []relay, options map[string]str
 		options[control.OptionRelay+strconv.Itoa(i+1)] = procPath(relays[len(relays)-1].readEnd)
 	}
 	return relays, options
-}
-
-func isTerminal(f *os.File) bool {
-	_, err := unix.IoctlGetTermios(int(f.Fd()), unix.TCGETS)
-	return err == nil
 }
 
 func sameFile(a, b *os.File) bool {
