@@ -86,7 +86,7 @@ func (t *Thread) reprioritize() {
 func (k *Kernel) noteAcquired(h *hold) {
 	if hosted.Active() {
 		mode := hosted.Enter()
-		k.core.Acquired(h.lock.address(), h.shared, h.callers)
+		k.core.Acquired(h.lock.address(), h.shared, h.callers[0], h.callers[1], h.callers[2])
 		hosted.Leave(mode)
 	}
 	if k.tools.Monitor != nil {

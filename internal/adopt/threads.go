@@ -122,8 +122,8 @@ func (h hooks) Random() uint64 { return h.Kernel.Current().Random.Uint64() }
 // Goroutines leaves out the threads that Go would not count.
 func (h hooks) Goroutines() int { return h.Kernel.Live() - h.undertakers() }
 
-func (h hooks) Acquired(lock uintptr, shared bool, callers [3]uintptr) {
-	h.Kernel.Acquired(lock, shared, callers)
+func (h hooks) Acquired(lock uintptr, shared bool, first, second, third uintptr) {
+	h.Kernel.Acquired(lock, shared, first, second, third)
 }
 
 func (h hooks) Released(lock uintptr) { h.Kernel.Released(lock) }

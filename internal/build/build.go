@@ -163,13 +163,18 @@ func (t *Toolchain) link(p *Program, target, flags []string, own packages) error
 	if _, err := output(t.Command(slices.Concat(verb, []string{"-o", executable}, flags, target)...)); err != nil {
 		return err
 	}
-	if err := redirectRawCalls(executable); err != nil {
-		return err
-	}
-	if p.Race && !p.Fast {
-		if err := addRacePoints(executable, own, p.Test); err != nil {
-			return err
+	err = patch(executable, func(code *patcher) {
+		code.redirectRawCalls()
+		switch {
+		case p.Fast:
+		case p.Race:
+			code.addRacePoints(own.symbolPrefixes(p.Test))
+		default:
+			code.dropFrameCalls(own.symbolPrefixes(p.Test))
 		}
+	})
+	if err != nil {
+		return err
 	}
 	return p.open(executable)
 }

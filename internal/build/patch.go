@@ -6,7 +6,96 @@ import (
 	"encoding/binary"
 	"os"
 	"strings"
+
+	"golang.org/x/sys/unix"
 )
+
+const (
+	callOpcode = 0xe8
+	jumpOpcode = 0xe9
+	branchSize = 5 // of either, with its distance
+)
+
+// function is a function in a linked executable. Writing to its code changes
+// only this process's view of the file.
+type function struct {
+	name    string
+	address uint64
+	code    []byte
+}
+
+// patcher changes an executable after linking, which leaves the user's sources and
+// module cache alone. No instruction moves, so debug information stays true. A
+// second pass changes nothing.
+type patcher struct {
+	functions []function
+	changed   bool
+}
+
+func patch(executable string, change func(*patcher)) error {
+	file, err := os.Open(executable)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	info, err := file.Stat()
+	if err != nil {
+		return err
+	}
+	image, err := unix.Mmap(int(file.Fd()), 0, int(info.Size()), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = unix.Munmap(image) }() // it is mapped
+	var p patcher
+	if p.functions, err = functionsOf(image); err != nil {
+		return err
+	}
+	if change(&p); !p.changed {
+		return nil
+	}
+	return replaceFile(executable, 0o777, func(f *os.File) error {
+		_, err := f.Write(image)
+		return err
+	})
+}
+
+func functionsOf(image []byte) (functions []function, err error) {
+	file, err := elf.NewFile(bytes.NewReader(image))
+	if err != nil {
+		return nil, err
+	}
+	symbols, err := file.Symbols()
+	functions = make([]function, 0, len(symbols))
+	for _, s := range symbols {
+		if elf.ST_TYPE(s.Info) == elf.STT_FUNC && s.Size > 0 && s.Section != elf.SHN_UNDEF && int(s.Section) < len(file.Sections) {
+			section := file.Sections[s.Section]
+			functions = append(functions, function{s.Name, s.Value, image[s.Value-section.Addr+section.Offset:][:s.Size]})
+		}
+	}
+	return functions, err
+}
+
+// address returns 0 for a function that the linker left out.
+func (p *patcher) address(name string) uint64 {
+	for _, f := range p.functions {
+		if f.name == name {
+			return f.address
+		}
+	}
+	return 0
+}
+
+func (p *patcher) write(code, with []byte) {
+	if code = code[:len(with)]; !bytes.Equal(code, with) {
+		copy(code, with)
+		p.changed = true
+	}
+}
+
+func branch(opcode byte, from, to uint64) []byte {
+	return binary.LittleEndian.AppendUint32([]byte{opcode}, uint32(to-from-branchSize))
+}
 
 // standIn returns the hooked function that takes the place of one by which a
 // library can reach the outside unseen, or "".
@@ -23,64 +112,13 @@ func standIn(symbol string) string {
 	return ""
 }
 
-// redirectRawCalls makes such functions jump to their stand-ins. Doing this to
-// the executable leaves the user's sources and module cache alone.
-func redirectRawCalls(executable string) error {
-	file, symbols, err := openWithSymbols(executable)
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	addresses := map[string]uint64{}
-	for _, s := range symbols {
-		if strings.Contains(s.Name, "btLinked") || strings.Contains(s.Name, "SyscallNoError") {
-			addresses[s.Name] = s.Value
-		}
-	}
-	text := file.Section(".text")
-	jumps := map[uint64][]byte{} // by offset in the file
-	for _, s := range symbols {
-		if to := addresses[standIn(s.Name)]; to != 0 && text != nil {
-			const jumpOpcode, jumpSize = 0xe9, 5
-			jump := binary.LittleEndian.AppendUint32([]byte{jumpOpcode}, uint32(to-s.Value-jumpSize))
-			present := make([]byte, jumpSize)
-			if _, err := text.ReadAt(present, int64(s.Value-text.Addr)); err != nil {
-				return err
-			}
-			if !bytes.Equal(present, jump) {
-				jumps[s.Value-text.Addr+text.Offset] = jump
+// redirectRawCalls makes such functions jump to their stand-ins.
+func (p *patcher) redirectRawCalls() {
+	for _, f := range p.functions {
+		if name := standIn(f.name); name != "" {
+			if to := p.address(name); to != 0 {
+				p.write(f.code[:branchSize], branch(jumpOpcode, f.address, to))
 			}
 		}
 	}
-	if len(jumps) == 0 {
-		return nil
-	}
-	image, err := os.ReadFile(executable)
-	if err != nil {
-		return err
-	}
-	for offset, jump := range jumps {
-		copy(image[offset:], jump)
-	}
-	return replaceExecutable(executable, image)
-}
-
-func openWithSymbols(executable string) (*elf.File, []elf.Symbol, error) {
-	file, err := elf.Open(executable)
-	if err != nil {
-		return nil, nil, err
-	}
-	symbols, err := file.Symbols()
-	if err != nil {
-		file.Close()
-		return nil, nil, err
-	}
-	return file, symbols, nil
-}
-
-func replaceExecutable(executable string, image []byte) error {
-	return replaceFile(executable, 0o777, func(f *os.File) error {
-		_, err := f.Write(image)
-		return err
-	})
 }

@@ -52,6 +52,7 @@ var zooResults = map[string]string{
 	"unique":       "same true",
 	"syncmap":      "entries 240",
 	"pool":         "emptied true",
+	"mapgrowth":    "wrong 0",
 	"statistics":   "goroutines 3 procs 3",
 	"memorylimit":  "limit 33554432 15 true",
 	"linkname":     "ok",

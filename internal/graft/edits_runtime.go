@@ -34,6 +34,7 @@ var batonEdits = []edit{
 	{file: "runtime/proc.go", in: "goexit0", old: "schedule()", new: "btEndExit(false); schedule()", why: "pass the baton on"},
 	{file: "runtime/proc.go", in: "gdestroy", old: "gogo(&mp.g0.sched)", new: "btEndExit(true); gogo(&mp.g0.sched)", why: "likewise where the OS thread ends too"},
 	{file: "runtime/proc.go", in: "checkdead", start: "if btKernel != nil { return }", why: "deadlocks are the kernel's to find"},
+	{file: "runtime/proc.go", in: "retake", old: "preemptone(pp)", new: "if !btLeftInPeace(pp, now) { preemptone(pp) }", why: "a needless preemption moves the program to a cold core"},
 	{file: "runtime/coro.go", in: "newcoro", start: "if getg().bt.holder { btCoroutines++ }", why: "Go counts a coroutine as a goroutine"},
 	{file: "runtime/coro.go", in: "coroswitch_m", start: "btEnterCoroutine(gp)", why: "a coroutine is part of the thread that resumes it"},
 
@@ -74,7 +75,11 @@ var timeEdits = []edit{
 var entropyEdits = []edit{
 	{file: "runtime/rand.go", in: "rand", start: "if BtLive() { return btRandom() }", why: "map seeds and math/rand come from the thread's stream"},
 	{file: "runtime/vgetrandom_linux.go", in: "vgetrandom", start: "if BtLive() { return -1, false }", why: "no hook sees the vDSO, so use the system call"},
-	{file: "internal/runtime/maps/*.go", old: "typ.Hasher(", new: "btHash(typ, ", why: "pointers hash by identity"},
+	{file: "internal/runtime/maps/map.go", in: "Map.growToTable", old: "typ.Hasher(", new: "btTableHash(typ, ", why: "pointers hash by identity"},
+	{file: "internal/runtime/maps/*.go", old: "typ.Hasher(", new: "btHash(typ, m, ", why: "likewise"},
+	{file: "internal/runtime/maps/map.go", in: "Map.PutSlot", old: "m.growToTable(typ)", new: "m.growToTable(typ); hash = btTableHash(typ, key, m.seed)", why: "so the key that makes a table is hashed again"},
+	{file: "internal/runtime/maps/runtime.go", in: "runtime_mapassign", old: "m.growToTable(typ)", new: "m.growToTable(typ); hash = btTableHash(typ, key, m.seed)", why: "likewise"},
+	{file: "internal/runtime/maps/runtime_fast64.go", old: "m.growToTable(typ)", new: "m.growToTable(typ); if btByIdentity(typ) { hash = btHashWord(typ, m, key, m.seed) }", why: "likewise"},
 	{file: "runtime/mheap.go", in: "freeSpecial", start: "if s.kind == btIdentityKind { btFreeIdentity(s); return }", why: "an identity dies with its object"},
 }
 

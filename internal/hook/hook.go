@@ -112,7 +112,9 @@ type Kernel interface {
 	Choose(n int) int
 	Random() uint64
 	Goroutines() int
-	Acquired(lock uintptr, shared bool, callers [3]uintptr)
+	// Acquired takes three return addresses, innermost first. An array would not
+	// be passed in registers.
+	Acquired(lock uintptr, shared bool, first, second, third uintptr)
 	Released(lock uintptr)
 
 	// Now reads the clocks. Without fresh it repeats the last reading.

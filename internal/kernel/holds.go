@@ -18,15 +18,19 @@ type holds struct {
 
 const maxRecent = 32
 
-// Acquired notes that the running thread has taken a lock.
-func (k *Kernel) Acquired(lock uintptr, shared bool, callers [3]uintptr) {
+// Acquired notes that the running thread has taken a lock, with the return
+// addresses of [Hold.Callers]. It runs at every Lock, so it copies no struct.
+func (k *Kernel) Acquired(lock uintptr, shared bool, first, second, third uintptr) {
 	h := &k.holds
-	if len(h.recent) == maxRecent {
-		h.spill()
+	if len(h.recent) == cap(h.recent) {
+		h.makeRoom()
 	}
-	h.recent = append(h.recent, Hold{lock, k.current.ID, shared, callers})
+	h.recent = h.recent[:len(h.recent)+1]
+	hold := &h.recent[len(h.recent)-1]
+	hold.Lock, hold.Thread, hold.Shared = lock, k.current.ID, shared
+	hold.Callers[0], hold.Callers[1], hold.Callers[2] = first, second, third
 	for _, o := range k.observers {
-		o.Acquired(&h.recent[len(h.recent)-1])
+		o.Acquired(hold)
 	}
 }
 
@@ -34,7 +38,9 @@ func (k *Kernel) Acquired(lock uintptr, shared bool, callers [3]uintptr) {
 // may have taken.
 func (k *Kernel) Released(lock uintptr) {
 	h := &k.holds
-	if i := findHold(h.recent, lock, k.current.ID); i >= 0 && (h.recent[i].Thread == k.current.ID || h.older[lock] == nil) {
+	if i := len(h.recent) - 1; i >= 0 && h.recent[i].Lock == lock && h.recent[i].Thread == k.current.ID && len(k.observers) == 0 {
+		h.recent = h.recent[:i]
+	} else if i := findHold(h.recent, lock, k.current.ID); i >= 0 && (h.recent[i].Thread == k.current.ID || h.older[lock] == nil) {
 		h.recent = k.release(h.recent, i)
 	} else if i := findHold(h.older[lock], lock, k.current.ID); i >= 0 {
 		if h.older[lock] = k.release(h.older[lock], i); len(h.older[lock]) == 0 {
@@ -68,7 +74,11 @@ func findHold(list []Hold, lock uintptr, thread int) int {
 	return found
 }
 
-func (h *holds) spill() {
+func (h *holds) makeRoom() {
+	if h.recent == nil {
+		h.recent = make([]Hold, 0, maxRecent)
+		return
+	}
 	if h.older == nil {
 		h.older = map[uintptr][]Hold{}
 	}

@@ -10,7 +10,7 @@ const (
 	// outside. In real time, threads that pass few points are interrupted at more.
 	pollTicks = 2048
 	// pollGap is the least real time between two such looks at descriptors.
-	pollGap = 200_000
+	pollGap = 500_000
 	// markGap bounds how much of a busy run is lost when it is killed.
 	markGap = 20_000_000
 	// settleTime is one wait for something that is on its way.
@@ -136,6 +136,7 @@ func (k *Kernel) idle() {
 	default:
 		k.idleReal()
 		_, k.lookedAt = k.carrier.Clock()
+		k.polledAt = k.lookedAt
 	}
 }
 

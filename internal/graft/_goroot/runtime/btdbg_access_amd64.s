@@ -3,15 +3,23 @@
 #include "go_asm.h"
 #include "textflag.h"
 
-// The budget of a point is a comparison, a decrement and two branches. R14 is g,
-// and 1 is hook.Ticking.
+// The budget of a point is a decrement and one branch: a second branch, on the
+// mode, costs a tight loop a tenth more. So a goroutine that is not ticking
+// decrements a counter of its own. R14 is g, and 1 is hook.Ticking.
 #define POINT(slow) \
-	CMPB (g_bt+btG_mode)(R14), $1; \
-	JNE  3(PC);                    \
-	DECQ runtime·btFuel(SB);       \
-	JLE  2(PC);                    \
-	RET;                           \
-	JMP  slow<ABIInternal>(SB)
+	PCALIGN $64;                           \
+	LEAQ    runtime·btFuel(SB), CX;        \
+	LEAQ    (g_bt+btG_idleFuel)(R14), DX;  \
+	CMPB    (g_bt+btG_mode)(R14), $1;      \
+	CMOVQNE DX, CX;                        \
+	DECQ    (CX);                          \
+	JLE     2(PC);                         \
+	RET;                                   \
+	CMPQ    CX, DX;                        \
+	JEQ     2(PC);                         \
+	JMP     slow<ABIInternal>(SB);         \
+	MOVQ    $0x7fffffff, (DX);             \
+	RET
 
 TEXT runtime·raceread<ABIInternal>(SB), NOSPLIT|NOFRAME, $0-8
 	POINT(runtime·btSlowRead)

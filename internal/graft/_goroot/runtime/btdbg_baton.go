@@ -222,7 +222,7 @@ func btResume(mp *m, next *g) {
 	gogo(&next.sched)
 }
 
-func (btRuntime) Switch(next unsafe.Pointer, wait uint8) {
+func (*btRuntime) Switch(next unsafe.Pointer, wait uint8) {
 	gp := getg()
 	gp.bt.next.set((*g)(next))
 	gp.bt.wait = wait
@@ -263,6 +263,14 @@ func (btRuntime) Rejoin() {
 }
 
 func btStayParked(gp *g, _ unsafe.Pointer) bool { return gp.bt.away.CompareAndSwap(btAway, btHere) }
+
+// btLeftInPeace reports whether nothing is waiting for pp, so that sysmon need not
+// preempt the thread on it.
+func btLeftInPeace(pp *p, now int64) bool {
+	due := pp.timers.wakeTime()
+	return btKernel != nil && gcphase == _GCoff && runqempty(pp) && sched.runq.empty() && (due == 0 || due > now) &&
+		sched.npidle.Load() > 0
+}
 
 // btCoroutines is how many of them threads have made and not finished.
 var btCoroutines int

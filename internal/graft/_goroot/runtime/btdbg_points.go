@@ -48,17 +48,23 @@ func BtLeave() { getg().bt.mode = hook.Ticking }
 func BtAcquire(lock unsafe.Pointer, shared, taken bool) bool {
 	gp := getg()
 	if taken {
-		var callers [3]uintptr
-		frame := (*[2]uintptr)(unsafe.Pointer(getfp()))
-		for i := 0; i < len(callers) && frame != nil; i++ {
-			callers[i] = frame[1]
-			frame = (*[2]uintptr)(unsafe.Pointer(frame[0]))
-		}
+		first, frame := btReturnAddress(getfp())
+		second, frame := btReturnAddress(frame)
+		third, _ := btReturnAddress(frame)
 		gp.bt.mode = hook.Off
-		btKernel.Acquired(uintptr(lock), shared, callers)
+		btKernel.Acquired(uintptr(lock), shared, first, second, third)
 	}
 	gp.bt.mode = hook.Ticking
 	return taken
+}
+
+// btReturnAddress follows a frame pointer, which is 0 past the outermost frame.
+func btReturnAddress(frame uintptr) (address, outer uintptr) {
+	if frame == 0 {
+		return 0, 0
+	}
+	words := (*[2]uintptr)(unsafe.Pointer(frame))
+	return words[1], words[0]
 }
 
 // BtRelease ends an operation that has released a lock.

@@ -24,6 +24,8 @@ type btG struct {
 	next   guintptr       // argument of btSwitchOut
 	thread unsafe.Pointer // nil for the loop
 	object uintptr        // of the last operation
+
+	idleFuel int64 // what memory accesses use up when they are no points
 }
 
 var (
@@ -67,7 +69,7 @@ func btStart() {
 	if start == nil {
 		start = btGraftedStart
 	}
-	kernel, fits := start(hook.Runtime(btRuntime{}), btTakeVariable()).(hook.Kernel)
+	kernel, fits := start(hook.Runtime(&btRuntime{}), btTakeVariable()).(hook.Kernel)
 	if !fits {
 		print("btdbg: this program imports a version of github.com/btdbg/btdbg that does not fit the btdbg that built it; use the same version for both\n")
 		exit(125)

@@ -61,13 +61,13 @@ func BtSyscallNoError(number, a1, a2, a3 uintptr) (r1, r2 uintptr) {
 	return r1, r2
 }
 
-func (btRuntime) Perform(request unsafe.Pointer, blocks bool) int64 {
-	return btPerform((*btRequest)(request), blocks)
-}
-
+// Perform has a pointer receiver so that no wrapper stands between it and the
+// interface: after a system call, every return is mispredicted.
+//
 //go:nosplit
 //go:noinline
-func btPerform(r *btRequest, blocks bool) int64 {
+func (*btRuntime) Perform(request unsafe.Pointer, blocks bool) int64 {
+	r := (*btRequest)(request)
 	if blocks {
 		entersyscallblock()
 	}
