@@ -65,7 +65,8 @@ const (
 	// of the packed bytes, and a checksum of the head.
 	headSize = 1 + 4 + 4 + 4 + 4
 
-	chunkTarget = 1 << 20
+	// chunkTarget is one zstd block, which packs with no history to allocate.
+	chunkTarget = 64 << 10
 	maxUnpacked = 16 << 20 // the header must fit: Linux allows 6 MB of arguments
 	maxPacked   = maxUnpacked + maxUnpacked/64
 

@@ -32,7 +32,7 @@ type Writer struct {
 // NewWriter starts a trace on out.
 func NewWriter(out io.Writer, h Header) (*Writer, error) {
 	packer, err := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1),
-		zstd.WithEncoderCRC(false), zstd.WithWindowSize(chunkTarget))
+		zstd.WithEncoderCRC(false), zstd.WithWindowSize(2*chunkTarget), zstd.WithLowerEncoderMem(true))
 	if err != nil {
 		return nil, err
 	}

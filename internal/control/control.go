@@ -53,7 +53,7 @@ const (
 	optionsAt  = 4096
 	ringsAt    = 1 << 20
 	maxOptions = ringsAt - optionsAt
-	ringSize   = 4 << 20
+	ringSize   = 1 << 20 // small, since both processes pay for each page that they touch
 
 	// Size is the size of the file behind a segment.
 	Size = ringsAt + 2*ringSize

@@ -40,6 +40,9 @@ const (
 	// stride is how many bytes pass between looks at the other end.
 	stride = 64 << 10
 	nap    = 5_000_000
+
+	// fetchAhead hides the time that it takes to get memory back from the reader's core.
+	fetchAhead = 256
 )
 
 // Append adds an event, waiting for room if it must. After Close it drops it.
@@ -50,13 +53,16 @@ func (r *Ring) Append(e *event.Event) {
 	}
 	at := r.position % ringSize
 	r.position += uint64(len(r.codec.Append(r.data[at:at], e)))
-	sys.Store(&r.written, r.position)
+	sys.StoreAndFetch(&r.written, r.position, &r.data[r.position%ringSize+fetchAhead])
 }
 
 func (r *Ring) makeRoom(need uint64) bool {
 	for sys.Load(&r.closed) == 0 {
-		wake(&r.readerWaits)
-		if end := sys.Load(&r.read) + ringSize; r.position+need <= end {
+		read := sys.Load(&r.read)
+		if r.position+need > read+ringSize/4 {
+			wake(&r.readerWaits) // with less than that, its nap ends soon enough
+		}
+		if end := read + ringSize; r.position+need <= end {
 			r.limit = min(end, r.position+need+stride)
 			return true
 		}

@@ -16,8 +16,8 @@ import (
 
 // Recording is a trace file that is being written. It is a [Recorder].
 //
-// Storing the executable takes a while, so that goes on beside the start of the
-// run. A trace of the same name stays until the new one can be replayed.
+// Storing the executable takes a while, and would slow the program's start, so it
+// waits for the first event. A trace of the same name stays until the new one can be replayed.
 type Recording struct {
 	// MaxSize, if not 0, ends the trace before the file has more bytes than that.
 	// The run goes on.
@@ -29,8 +29,7 @@ type Recording struct {
 	file     *os.File
 	draft    bool // file is under another name, to be renamed to path
 	writer   *replay.Writer
-	begun    chan struct{} // closed when the executable and sources are written
-	ready    bool
+	preface  func() error // writes what comes before the events; nil once it has
 	lastTick int64
 	stopped  bool
 	err      error
@@ -76,17 +75,18 @@ func (r *Recording) Abandon() {
 	}
 }
 
-// Begin starts writing what comes before the events. [Recording.Close] must follow.
+// Begin gives what comes before the events. [Recording.Close] must follow.
 func (r *Recording) Begin(h replay.Header, executable *io.SectionReader, sources []build.Source) {
 	h.ExecutableSize = executable.Size()
-	r.begun = make(chan struct{})
-	go func() {
-		defer close(r.begun)
-		if r.err = r.writeProgram(h, executable, sources); r.err == nil && r.draft {
-			r.err = os.Rename(r.file.Name(), r.path)
-			r.draft = r.err != nil
-		}
-	}()
+	r.preface = func() error { return r.writeProgram(h, executable, sources) }
+}
+
+func (r *Recording) writePreface() {
+	r.err, r.preface = r.preface(), nil
+	if r.err == nil && r.draft {
+		r.err = os.Rename(r.file.Name(), r.path)
+		r.draft = r.err != nil
+	}
 }
 
 func (r *Recording) writeProgram(h replay.Header, executable io.Reader, sources []build.Source) (err error) {
@@ -105,9 +105,8 @@ const endRoom = 1024
 
 // Append adds an event, unless the trace has stopped.
 func (r *Recording) Append(e *event.Event) {
-	if !r.ready {
-		<-r.begun
-		r.ready = true
+	if r.preface != nil {
+		r.writePreface()
 		r.stopOn(r.err)
 	}
 	switch {
@@ -126,7 +125,7 @@ func (r *Recording) Append(e *event.Event) {
 
 // Flush writes out the events so far.
 func (r *Recording) Flush() {
-	if r.ready && !r.stopped {
+	if r.preface == nil && !r.stopped {
 		r.stopOn(r.writer.Flush())
 	}
 }
@@ -147,7 +146,9 @@ func (r *Recording) stop(reason string) {
 
 // Close finishes the file. After an error, what was written before it replays.
 func (r *Recording) Close() error {
-	<-r.begun
+	if r.preface != nil {
+		r.writePreface()
+	}
 	if r.err == nil {
 		r.err = errors.Join(r.writer.Close(), r.file.Close())
 	}

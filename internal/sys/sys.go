@@ -79,6 +79,12 @@ func Load(p *uint64) uint64
 //go:noescape
 func Store(p *uint64, v uint64)
 
+// StoreAndFetch is [Store], and has the processor fetch memory that is about to be
+// written.
+//
+//go:noescape
+func StoreAndFetch(p *uint64, v uint64, soon *byte)
+
 // Swap atomically replaces *p, and is a full barrier.
 //
 //go:noescape

@@ -37,6 +37,14 @@ TEXT ·Store(SB), NOSPLIT, $0-16
 	MOVQ BX, (AX)
 	RET
 
+TEXT ·StoreAndFetch(SB), NOSPLIT, $0-24
+	MOVQ p+0(FP), AX
+	MOVQ v+8(FP), BX
+	MOVQ soon+16(FP), CX
+	MOVQ BX, (AX)
+	BYTE $0x0f; BYTE $0x0d; BYTE $0x09 // PREFETCHW (CX), which the assembler lacks
+	RET
+
 TEXT ·Swap(SB), NOSPLIT, $0-24
 	MOVQ  p+0(FP), AX
 	MOVQ  v+8(FP), BX
