@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/btdbg/btdbg/bthreads"
+	"github.com/btdbg/btdbg/internal/assert"
 )
 
 // These are the five programs with which the BThreads paper checks conformance.
@@ -22,8 +23,8 @@ func TestCreateAndJoin(t *testing.T) {
 		for i, thread := range threads {
 			got, err := thread.Join()
 			ok(t, err)
-			equal(t, got, fmt.Sprintf("t%d=%d", i, i*i))
-			equal(t, thread.Alive(), false)
+			assert.Equal(t, got, fmt.Sprintf("t%d=%d", i, i*i))
+			assert.Equal(t, thread.Alive(), false)
 		}
 	})
 }
@@ -63,7 +64,7 @@ func TestProducerAndConsumer(t *testing.T) {
 			ok(t, thread.Join())
 		}
 		for item := range 2 * items {
-			equal(t, seen[item], 1)
+			assert.Equal(t, seen[item], 1)
 		}
 	})
 }
@@ -96,12 +97,12 @@ func TestSearchWithCancellation(t *testing.T) {
 		mu.Unlock()
 		for i, thread := range threads {
 			if found, err := thread.Join(); i == target%searchers {
-				equal(t, found, target)
+				assert.Equal(t, found, target)
 			} else {
-				is(t, err, bthreads.ErrCanceled)
+				assert.Is(t, err, bthreads.ErrCanceled)
 			}
 		}
-		equal(t, cleaned, searchers-1)
+		assert.Equal(t, cleaned, searchers-1)
 	})
 }
 
@@ -132,10 +133,10 @@ func TestThreadSpecificStrings(t *testing.T) {
 		}
 		for _, thread := range threads {
 			got, _ := thread.Join()
-			equal(t, got, "result of "+thread.Name()+" thread")
-			equal(t, freed[got], true)
+			assert.Equal(t, got, "result of "+thread.Name()+" thread")
+			assert.Equal(t, freed[got], true)
 		}
-		equal(t, made, 1)
+		assert.Equal(t, made, 1)
 	})
 }
 
@@ -170,6 +171,6 @@ func TestMatrixProduct(t *testing.T) {
 			})
 		}
 		done.Wait()
-		equal(t, got, want)
+		assert.Equal(t, got, want)
 	})
 }

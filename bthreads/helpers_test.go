@@ -9,6 +9,7 @@ import (
 
 	"github.com/btdbg/btdbg/bthreads"
 	"github.com/btdbg/btdbg/bthreads/sched"
+	"github.com/btdbg/btdbg/internal/assert"
 )
 
 type kernel = bthreads.Kernel
@@ -47,34 +48,9 @@ func (d *diary) want(t *testing.T, entries ...string) {
 	}
 }
 
-func equal[T comparable](t *testing.T, got, want T) {
-	t.Helper()
-	if got != want {
-		t.Errorf("got %v, want %v", got, want)
-	}
-}
-
-// is wants err to be target, and to say each of the phrases.
-func is(t *testing.T, err, target error, phrases ...string) {
-	t.Helper()
-	if !errors.Is(err, target) {
-		t.Errorf("got error %v, want %v", err, target)
-	}
-	says(t, fmt.Sprint(err), phrases...)
-}
-
 func ok(t *testing.T, err error) {
 	t.Helper()
-	is(t, err, nil)
-}
-
-func says(t *testing.T, text string, phrases ...string) {
-	t.Helper()
-	for _, phrase := range phrases {
-		if !strings.Contains(text, phrase) {
-			t.Errorf("want %q in:\n%s", phrase, text)
-		}
-	}
+	assert.Is(t, err, nil)
 }
 
 func as[E error](t *testing.T, err error) E {
@@ -84,11 +60,4 @@ func as[E error](t *testing.T, err error) E {
 		t.Fatalf("got error %v, want a %T", err, found)
 	}
 	return found
-}
-
-// panicOf returns the error that f panics with, or nil.
-func panicOf(f func()) (err error) {
-	defer func() { err, _ = recover().(error) }()
-	f()
-	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"os/exec"
 	"testing"
 
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/e2e"
 )
 
@@ -27,16 +28,16 @@ func TestBuiltByBtdbg(t *testing.T) {
 		if recorded.Stdout != hostedOutput || recorded.Status != 0 {
 			t.Fatalf("under %s with seed %d: %v", policy, seed, recorded)
 		}
-		says(t, recorded.Stderr, "give btdbg --time virtual")
+		assert.Contains(t, recorded.Stderr, "give btdbg --time virtual")
 		e2e.MustReplay(t, trace, recorded)
 	}
 
 	report := []string{"2 threads wait for each other", "(left)", "holds A", "wants B", "main.go:"}
 	trace, stuck := e2e.Record(t, "", binary, "--", "deadlock")
-	equal(t, stuck.Status, 2)
-	says(t, stuck.Stderr, report...)
-	says(t, e2e.MustReplay(t, trace, stuck).Stderr, report...)
+	assert.Equal(t, stuck.Status, 2)
+	assert.Contains(t, stuck.Stderr, report...)
+	assert.Contains(t, e2e.MustReplay(t, trace, stuck).Stderr, report...)
 
 	// Run directly, the binary has no kernel but the one that Run makes.
-	says(t, e2e.Start(t, exec.Command(binary, "deadlock"))().Stderr, report...)
+	assert.Contains(t, e2e.Start(t, exec.Command(binary, "deadlock"))().Stderr, report...)
 }

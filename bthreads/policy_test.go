@@ -8,6 +8,7 @@ import (
 
 	"github.com/btdbg/btdbg/bthreads"
 	"github.com/btdbg/btdbg/bthreads/sched"
+	"github.com/btdbg/btdbg/internal/assert"
 )
 
 // usher is a user's policy: first come, first served, but a thread named "vip" goes
@@ -54,13 +55,13 @@ func TestAUsersPolicy(t *testing.T) {
 		b := start("b")
 		start("vip")
 		u.told.note("main chose", k.Choose(3))
-		is(t, k.SwitchTo(nil), bthreads.ErrInvalid)
+		assert.Is(t, k.SwitchTo(nil), bthreads.ErrInvalid)
 		ok(t, k.SwitchTo(b))
 	}, bthreads.Policy(u))
 	u.told.want(t, "displaced main", "vip runs as 4", "main chose 2", "take b", "b runs as 3", "a runs as 2")
 
 	err := bthreads.Run(func(k *kernel) { k.Choose(2) }, bthreads.Policy(&usher{choice: 2}))
-	says(t, fmt.Sprint(err), "the scheduling policy", "it chose 2 of 2")
+	assert.Contains(t, fmt.Sprint(err), "the scheduling policy", "it chose 2 of 2")
 }
 
 // watcher is round robin that notes the objects of locking operations.
@@ -81,10 +82,10 @@ func TestAPolicyNeverTakesANewObjectForAnOldOne(t *testing.T) {
 	run(t, func(k *kernel) {
 		for range 10 {
 			mu := k.NewMutex("")
-			equal(t, mu.TryLock(), true)
+			assert.Equal(t, mu.TryLock(), true)
 			mu.Unlock()
 			runtime.GC()
 		}
 	}, bthreads.Policy(w))
-	equal(t, len(w.locks), 10)
+	assert.Equal(t, len(w.locks), 10)
 }

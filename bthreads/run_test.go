@@ -13,6 +13,7 @@ import (
 
 	"github.com/btdbg/btdbg/bthreads"
 	"github.com/btdbg/btdbg/bthreads/sched"
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/replay"
 )
 
@@ -35,14 +36,14 @@ func twoLocks(k *kernel) {
 func TestDeadlockReport(t *testing.T) {
 	deadlock := as[*bthreads.DeadlockError](t, bthreads.Run(twoLocks))
 	report := regexp.MustCompile(`(?m) in \S+$| \(tick \d+\)`).ReplaceAllString(deadlock.Error(), "")
-	equal(t, report, `deadlock: 2 threads wait for each other
+	assert.Equal(t, report, `deadlock: 2 threads wait for each other
 
   thread 2 (left)   holds A                taken at run_test.go:23
                     wants B                at run_test.go:26
   thread 3 (right)  holds B                taken at run_test.go:23
                     wants A                at run_test.go:26
   thread 1 (main)   joins thread 2 (left)  at run_test.go:32`)
-	equal(t, fmt.Sprint(deadlock.Threads), "[{1 main [] thread 2 (left)} {2 left [A] B} {3 right [B] A}]")
+	assert.Equal(t, fmt.Sprint(deadlock.Threads), "[{1 main [] thread 2 (left)} {2 left [A] B} {3 right [B] A}]")
 }
 
 func TestDeadlockNamesEndedHolderAndSuspendedThread(t *testing.T) {
@@ -52,7 +53,7 @@ func TestDeadlockNamesEndedHolderAndSuspendedThread(t *testing.T) {
 		k.Go(func() { _ = k.Self().Suspend() })
 		mu.Lock()
 	})
-	says(t, as[*bthreads.DeadlockError](t, err).Error(), "thread 2 (forgetful)", "without releasing it", "wants lost", "is suspended")
+	assert.Contains(t, as[*bthreads.DeadlockError](t, err).Error(), "thread 2 (forgetful)", "without releasing it", "wants lost", "is suspended")
 }
 
 func TestDeadlockOfACrowd(t *testing.T) {
@@ -63,7 +64,7 @@ func TestDeadlockOfACrowd(t *testing.T) {
 		}
 		k.Go(func() { mu.Lock(); mu.Lock() }, bthreads.Name("culprit"))
 	})
-	says(t, as[*bthreads.DeadlockError](t, err).Error(), "a thread waits for a lock that it holds", "culprit", "and 401 more")
+	assert.Contains(t, as[*bthreads.DeadlockError](t, err).Error(), "a thread waits for a lock that it holds", "culprit", "and 401 more")
 }
 
 func TestLivelock(t *testing.T) {
@@ -76,8 +77,8 @@ func TestLivelock(t *testing.T) {
 			}, bthreads.Name(name))
 		}
 		var trace bytes.Buffer
-		is(t, bthreads.Run(main, bthreads.MaxTicks(5000), bthreads.Record(&trace)), bthreads.ErrLivelock, name, "run_test.go")
-		is(t, bthreads.Run(main, bthreads.Replay(&trace)), bthreads.ErrLivelock, name)
+		assert.Is(t, bthreads.Run(main, bthreads.MaxTicks(5000), bthreads.Record(&trace)), bthreads.ErrLivelock, name, "run_test.go")
+		assert.Is(t, bthreads.Run(main, bthreads.Replay(&trace)), bthreads.ErrLivelock, name)
 	}
 }
 
@@ -110,10 +111,10 @@ func TestEveryEndingLeavesNoGoroutine(t *testing.T) {
 			never.Wait()
 		}, bthreads.Policy(sched.Random(seed)), bthreads.FreeStacks(int(seed%3)))
 		_ = as[*bthreads.DeadlockError](t, err)
-		equal(t, started, 20)
-		equal(t, unwound, 20)
+		assert.Equal(t, started, 20)
+		assert.Equal(t, unwound, 20)
 	}
-	equal(t, ourGoroutines(), 0)
+	assert.Equal(t, ourGoroutines(), 0)
 }
 
 func TestDaemonsAreUnwound(t *testing.T) {
@@ -135,17 +136,17 @@ func TestStacksAreLazyAndRecycled(t *testing.T) {
 		for range 100 {
 			k.Go(gate.Wait)
 		}
-		equal(t, ourGoroutines(), 1)
+		assert.Equal(t, ourGoroutines(), 1)
 		k.Yield()
-		equal(t, ourGoroutines(), 101)
+		assert.Equal(t, ourGoroutines(), 101)
 		gate.SignalAll()
 		k.Yield()
-		equal(t, ourGoroutines(), 1+10)
+		assert.Equal(t, ourGoroutines(), 1+10)
 		for range 10 {
 			k.Go(gate.Wait)
 		}
 		k.Yield()
-		equal(t, ourGoroutines(), 1+10)
+		assert.Equal(t, ourGoroutines(), 1+10)
 		gate.SignalN(10)
 	}, bthreads.FreeStacks(10))
 }
@@ -155,21 +156,21 @@ func TestUseFromOutside(t *testing.T) {
 	run(t, func(k *kernel) {
 		kept = k.NewMutex("accounts")
 		result := make(chan error)
-		go func() { result <- panicOf(kept.Lock) }()
-		is(t, <-result, bthreads.ErrOutside, "mutex accounts")
-		is(t, bthreads.Run(func(*kernel) { kept.Lock() }), bthreads.ErrOutside)
+		go func() { result <- assert.PanicOf(kept.Lock) }()
+		assert.Is(t, <-result, bthreads.ErrOutside, "mutex accounts")
+		assert.Is(t, bthreads.Run(func(*kernel) { kept.Lock() }), bthreads.ErrOutside)
 	})
-	is(t, panicOf(kept.Lock), bthreads.ErrRunOver, "mutex accounts")
-	is(t, panicOf(new(bthreads.Mutex).Lock), bthreads.ErrInvalid, "zero value")
+	assert.Is(t, assert.PanicOf(kept.Lock), bthreads.ErrRunOver, "mutex accounts")
+	assert.Is(t, assert.PanicOf(new(bthreads.Mutex).Lock), bthreads.ErrInvalid, "zero value")
 }
 
 func TestBadOptions(t *testing.T) {
 	for _, option := range []bthreads.Option{
 		bthreads.MaxThreads(0), bthreads.FreeStacks(-1), bthreads.MaxTicks(0), bthreads.OnStall(0, func(string) {}),
 	} {
-		is(t, bthreads.Run(func(*kernel) { t.Error("it ran") }, option), bthreads.ErrInvalid)
+		assert.Is(t, bthreads.Run(func(*kernel) { t.Error("it ran") }, option), bthreads.ErrInvalid)
 	}
-	is(t, bthreads.Run(nil), bthreads.ErrInvalid)
+	assert.Is(t, bthreads.Run(nil), bthreads.ErrInvalid)
 }
 
 func TestStallIsNamed(t *testing.T) {
@@ -180,7 +181,7 @@ func TestStallIsNamed(t *testing.T) {
 			_, _, line, _ := runtime.Caller(0)
 			for report := range reports {
 				if want := fmt.Sprintf("(chan receive) at run_test.go:%d", line+1); strings.Contains(report, want) {
-					says(t, report, "thread 2 (napper) has stalled the kernel")
+					assert.Contains(t, report, "thread 2 (napper) has stalled the kernel")
 					return
 				}
 				k.Point()
@@ -214,7 +215,7 @@ func TestRecordAndReplay(t *testing.T) {
 		ok(t, bthreads.Run(chatter(&recorded, 10), bthreads.Policy(sched.Random(seed)), bthreads.Seed(seed), bthreads.Record(&trace)))
 		ok(t, bthreads.Run(chatter(&replayed, 10), bthreads.Replay(&trace), bthreads.Record(&copied)))
 		ok(t, bthreads.Run(chatter(&again, 10), bthreads.Replay(&copied), bthreads.Policy(sched.Random(seed))))
-		equal(t, len(recorded), 30)
+		assert.Equal(t, len(recorded), 30)
 		replayed.want(t, recorded...)
 		again.want(t, recorded...)
 	}
@@ -230,7 +231,7 @@ func TestVirtualTimeIsAFunctionOfTheSeed(t *testing.T) {
 		second.want(t, first...)
 		distinct[fmt.Sprint(first)] = true
 	}
-	equal(t, len(distinct), 10)
+	assert.Equal(t, len(distinct), 10)
 }
 
 // Its point is to be run with -race.
@@ -241,7 +242,7 @@ func TestKernelsInParallel(t *testing.T) {
 			var d diary
 			watchful := bthreads.OnStall(time.Millisecond, func(string) {})
 			ok(t, bthreads.Run(chatter(&d, 50), bthreads.Policy(sched.Random(seed)), watchful))
-			equal(t, len(d), 150)
+			assert.Equal(t, len(d), 150)
 			_ = as[*bthreads.DeadlockError](t, bthreads.Run(twoLocks, watchful))
 		})
 	}
@@ -256,12 +257,12 @@ func TestBadReplays(t *testing.T) {
 		return bthreads.Run(chatter(new(diary), rounds), bthreads.Replay(bytes.NewReader(trace)))
 	}
 	for _, rounds := range []int{0, 9, 11} {
-		says(t, as[*replay.DivergenceError](t, again(whole, rounds)).Error(), "diverged", "expected")
+		assert.Contains(t, as[*replay.DivergenceError](t, again(whole, rounds)).Error(), "diverged", "expected")
 	}
-	is(t, again(whole[:len(whole)-5], 10), replay.ErrCut)
-	is(t, again([]byte("some other kind of file, of some length"), 10), replay.ErrNotTrace)
+	assert.Is(t, again(whole[:len(whole)-5], 10), replay.ErrCut)
+	assert.Is(t, again([]byte("some other kind of file, of some length"), 10), replay.ErrNotTrace)
 	whole[len(whole)-5]++
-	is(t, again(whole, 10), replay.ErrDamaged)
+	assert.Is(t, again(whole, 10), replay.ErrDamaged)
 }
 
 type fullDisk struct{ room int }
@@ -277,7 +278,7 @@ func (d *fullDisk) Write(b []byte) (int, error) {
 
 func TestRecordingFailureIsReported(t *testing.T) {
 	for _, room := range []int{0, 150} {
-		is(t, bthreads.Run(chatter(new(diary), 10), bthreads.Record(&fullDisk{room})), errFull, "cannot write the trace")
+		assert.Is(t, bthreads.Run(chatter(new(diary), 10), bthreads.Record(&fullDisk{room})), errFull, "cannot write the trace")
 	}
 }
 
@@ -301,9 +302,9 @@ func TestFaultyPolicy(t *testing.T) {
 		"chose a thread that it did not hold":     func() *sched.Thread { return nil },
 	} {
 		err := bthreads.Run(twoLocks, bthreads.Policy(&faulty{Policy: sched.FIFO(), fault: fault}))
-		says(t, fmt.Sprint(err), want)
+		assert.Contains(t, fmt.Sprint(err), want)
 	}
-	equal(t, ourGoroutines(), 0)
+	assert.Equal(t, ourGoroutines(), 0)
 }
 
 func TestRunOnALockedThread(t *testing.T) {

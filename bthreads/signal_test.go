@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/btdbg/btdbg/bthreads"
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/posixapi"
 )
 
@@ -25,7 +26,7 @@ func TestProcessSignalGoesToOneThread(t *testing.T) {
 		ok(t, k.HandleSignal(sigA, noting(k, &d)))
 		k.SetSignalMask(bthreads.Signals(sigA))
 		ok(t, k.Kill(sigA))
-		equal(t, k.PendingSignals().String(), "{SIGUSR1}")
+		assert.Equal(t, k.PendingSignals().String(), "{SIGUSR1}")
 		for range 2 {
 			k.Go(func() { k.SetSignalMask(0); k.Sleep(time.Minute) }, bthreads.Name("open"))
 		}
@@ -41,12 +42,12 @@ func TestUnhandledSignalEndsTheRun(t *testing.T) {
 		ok(t, k.Kill(syscall.SIGCHLD))
 		ok(t, k.IgnoreSignal(sigA))
 		ok(t, k.Kill(sigA))
-		is(t, k.HandleSignal(syscall.SIGKILL, nil), bthreads.ErrInvalid, "SIGKILL")
-		is(t, k.Kill(65), bthreads.ErrInvalid)
+		assert.Is(t, k.HandleSignal(syscall.SIGKILL, nil), bthreads.ErrInvalid, "SIGKILL")
+		assert.Is(t, k.Kill(65), bthreads.ErrInvalid)
 		_ = k.Self().Kill(syscall.SIGTERM)
 		t.Error("it went on")
 	})
-	equal(t, as[*bthreads.SignalError](t, err).Signal, syscall.SIGTERM)
+	assert.Equal(t, as[*bthreads.SignalError](t, err).Signal, syscall.SIGTERM)
 }
 
 func TestFaultGoesToItsThread(t *testing.T) {
@@ -83,13 +84,13 @@ func outsideWorld(t *testing.T, d *diary, send func(syscall.Signal)) func(*kerne
 		step.Wait()
 		step.Wait()
 		ok(t, posixapi.Close(k, r))
-		equal(t, reader.Stop(), false)
+		assert.Equal(t, reader.Stop(), false)
 
-		equal(t, k.OnTimer(time.Hour, func() { d.note("stopped timer") }).Stop(), true)
+		assert.Equal(t, k.OnTimer(time.Hour, func() { d.note("stopped timer") }).Stop(), true)
 		k.OnTimer(0, k.Exit)
 		timer := k.OnTimer(time.Millisecond, func() { d.note("timer"); step.Signal() })
 		step.Wait()
-		equal(t, timer.Stop(), false)
+		assert.Equal(t, timer.Stop(), false)
 
 		listener, err := k.OnSignal(sigA, func() { d.note("reactor signal"); step.Signal() })
 		ok(t, err)

@@ -88,7 +88,7 @@ func (c *carrier) glimpse() (s *stack, who string) {
 	for i := range copied {
 		copied[i] = t.ownCore.Name[i]
 	}
-	return s, threadName(t.ownCore.ID, string(copied))
+	return s, report.ThreadName(t.ownCore.ID, string(copied))
 }
 
 // findGoroutine returns the state and frames of the goroutine whose traceback

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/btdbg/btdbg/bthreads"
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/posixapi"
 )
 
@@ -39,7 +40,7 @@ func switcher(k *kernel) func() {
 }
 
 func TestASwitchAllocatesNothing(t *testing.T) {
-	ok(t, bthreads.Run(func(k *kernel) { equal(t, testing.AllocsPerRun(1000, switcher(k)), 0) }))
+	ok(t, bthreads.Run(func(k *kernel) { assert.Equal(t, testing.AllocsPerRun(1000, switcher(k)), 0) }))
 }
 
 const tracedVariable = "BTHREADS_TEST_TRACED"
@@ -90,8 +91,8 @@ func TestASwitchMakesNoSystemCall(t *testing.T) {
 		log, err := os.ReadFile(path)
 		ok(t, err)
 		if stretches := regexp.MustCompile(`getppid.*\n`).Split(gos.ReplaceAllString(string(log), ""), -1); len(stretches) == 5 {
-			equal(t, stretches[1], "")
-			equal(t, strings.Contains(stretches[3], "epoll"), true)
+			assert.Equal(t, stretches[1], "")
+			assert.Equal(t, strings.Contains(stretches[3], "epoll"), true)
 			return
 		}
 	}
@@ -115,5 +116,5 @@ func TestACrowdKeepsItsOrder(t *testing.T) {
 			})
 		}
 	}, bthreads.FreeStacks(10))
-	equal(t, turns, 4*threads)
+	assert.Equal(t, turns, 4*threads)
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/btdbg/btdbg/bthreads"
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/bridge"
 )
 
@@ -18,7 +19,7 @@ func lockers(k *kernel) []sync.Locker {
 func TestLocksExclude(t *testing.T) {
 	runMany(t, func(k *kernel) {
 		for _, lock := range lockers(k) {
-			is(t, panicOf(lock.Unlock), bthreads.ErrNotHeld, "(main) cannot unlock", " L:")
+			assert.Is(t, assert.PanicOf(lock.Unlock), bthreads.ErrNotHeld, "(main) cannot unlock", " L:")
 			total, done := 0, k.NewSemaphore("", 0)
 			for range 3 {
 				k.Go(func() {
@@ -35,7 +36,7 @@ func TestLocksExclude(t *testing.T) {
 			for range 3 {
 				done.Wait()
 			}
-			equal(t, total, 9)
+			assert.Equal(t, total, 9)
 		}
 	})
 }
@@ -44,11 +45,11 @@ func TestOnlyAWaitLockIsAnyonesToRelease(t *testing.T) {
 	run(t, func(k *kernel) {
 		for _, lock := range lockers(k) {
 			lock.Lock()
-			equal(t, lock.(interface{ TryLock() bool }).TryLock(), false)
+			assert.Equal(t, lock.(interface{ TryLock() bool }).TryLock(), false)
 			if _, ownerless := lock.(*bthreads.WaitLock); ownerless {
 				ok(t, k.Go(lock.Unlock).Join())
 			} else {
-				is(t, k.Go(lock.Unlock).Join(), bthreads.ErrNotHeld)
+				assert.Is(t, k.Go(lock.Unlock).Join(), bthreads.ErrNotHeld)
 			}
 		}
 	})
@@ -79,16 +80,16 @@ func TestSemaphoreCounts(t *testing.T) {
 			k.Go(s.Wait)
 		}
 		k.Sleep(time.Second)
-		equal(t, s.Waiters(), 5)
+		assert.Equal(t, s.Waiters(), 5)
 		s.SignalN(2)
-		equal(t, s.Waiters(), 3)
+		assert.Equal(t, s.Waiters(), 3)
 		s.SignalAll()
-		equal(t, s.Waiters()+s.Value(), 0)
-		is(t, s.WaitTimeout(time.Second), bthreads.ErrTimeout)
+		assert.Equal(t, s.Waiters()+s.Value(), 0)
+		assert.Is(t, s.WaitTimeout(time.Second), bthreads.ErrTimeout)
 		s.SignalN(2)
-		equal(t, s.TryWait(), true)
-		equal(t, s.Value(), 1)
-		is(t, panicOf(func() { s.SignalN(-1) }), bthreads.ErrInvalid)
+		assert.Equal(t, s.TryWait(), true)
+		assert.Equal(t, s.Value(), 1)
+		assert.Is(t, assert.PanicOf(func() { s.SignalN(-1) }), bthreads.ErrInvalid)
 	})
 }
 
@@ -125,10 +126,10 @@ func TestInheritanceEndsWithTheWait(t *testing.T) {
 	run(t, func(k *kernel) {
 		mu := k.NewMutex("", bthreads.Inherit)
 		mu.Lock()
-		k.Go(func() { is(t, mu.Acquire(time.Minute), bthreads.ErrTimeout) }, bthreads.Priority(7))
-		equal(t, fmt.Sprint(k.Self().Priority()), "0 7")
+		k.Go(func() { assert.Is(t, mu.Acquire(time.Minute), bthreads.ErrTimeout) }, bthreads.Priority(7))
+		assert.Equal(t, fmt.Sprint(k.Self().Priority()), "0 7")
 		k.Sleep(time.Hour)
-		equal(t, fmt.Sprint(k.Self().Priority()), "0 0")
+		assert.Equal(t, fmt.Sprint(k.Self().Priority()), "0 0")
 	}, strict())
 }
 
@@ -142,7 +143,7 @@ func TestAWaitingWriterHoldsBackNewReaders(t *testing.T) {
 		k.Yield()
 		rw.RLock()
 		d.note("holder again")
-		is(t, panicOf(rw.Unlock), bthreads.ErrNotHeld)
+		assert.Is(t, assert.PanicOf(rw.Unlock), bthreads.ErrNotHeld)
 		rw.RUnlock()
 		rw.RUnlock()
 	})
@@ -155,11 +156,11 @@ func TestABarrierForgetsACancelledWaiter(t *testing.T) {
 		gone := k.Go(func() { k.SetCancelAsynchronous(true); pair.Wait() })
 		k.Yield()
 		ok(t, gone.Cancel())
-		is(t, gone.Join(), bthreads.ErrCanceled)
+		assert.Is(t, gone.Join(), bthreads.ErrCanceled)
 		partner := bthreads.Spawn(k, pair.Wait)
-		equal(t, pair.Wait(), false)
+		assert.Equal(t, pair.Wait(), false)
 		last, _ := partner.Join()
-		equal(t, last, true)
+		assert.Equal(t, last, true)
 	})
 }
 
@@ -172,7 +173,7 @@ func TestCondReleasesARecursiveMutexWholly(t *testing.T) {
 		cond.Wait(mu)
 		ok(t, mu.Release())
 		ok(t, mu.Release())
-		is(t, mu.Release(), bthreads.ErrNotHeld)
+		assert.Is(t, mu.Release(), bthreads.ErrNotHeld)
 	})
 }
 
@@ -183,7 +184,7 @@ func TestCancelledWaiterLosesNoWakeUp(t *testing.T) {
 		k.Go(s.Signal)
 		_ = victim.Cancel() // it may have ended
 		k.Sleep(time.Second)
-		equal(t, taken+s.Value(), 1)
+		assert.Equal(t, taken+s.Value(), 1)
 	})
 }
 
@@ -236,8 +237,8 @@ func TestLocksSurviveAbuse(t *testing.T) {
 				ok(t, err)
 			}
 		}
-		equal(t, mu.Owner(), nil)
-		equal(t, bridge.Of(k).Busy(rw) || bridge.Of(k).Busy(cond), false)
+		assert.Equal(t, mu.Owner(), nil)
+		assert.Equal(t, bridge.Of(k).Busy(rw) || bridge.Of(k).Busy(cond), false)
 	})
 }
 
@@ -254,7 +255,7 @@ func TestExitFromAnInterruptedWaitGivesBackItsGrant(t *testing.T) {
 			k.Sleep(time.Second)
 			lock.Unlock()
 			ok(t, waiter.Join())
-			equal(t, lock.(interface{ TryLock() bool }).TryLock(), true)
+			assert.Equal(t, lock.(interface{ TryLock() bool }).TryLock(), true)
 		}
 	})
 }

@@ -197,14 +197,7 @@ func (t *Thread) ID() int { return t.core.ID }
 func (t *Thread) Name() string { return t.core.Name }
 
 // String returns the number and name, as in "thread 2 (left)".
-func (t *Thread) String() string { return threadName(t.core.ID, t.core.Name) }
-
-func threadName(id int, name string) string {
-	if name == "" {
-		return fmt.Sprint("thread ", id)
-	}
-	return fmt.Sprintf("thread %d (%s)", id, report.Plain(name))
-}
+func (t *Thread) String() string { return report.ThreadName(t.core.ID, t.core.Name) }
 
 // Alive reports whether the thread has not ended.
 func (t *Thread) Alive() bool {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/btdbg/btdbg/bthreads"
 	"github.com/btdbg/btdbg/bthreads/sched"
+	"github.com/btdbg/btdbg/internal/assert"
 )
 
 func TestExitOrder(t *testing.T) {
@@ -20,12 +21,12 @@ func TestExitOrder(t *testing.T) {
 			k.PushCleanup(func() { d.note("second pushed") })
 			k.PushCleanup(func() { d.note("popped") })
 			k.PopCleanup(true)
-			is(t, panicOf(func() { bthreads.ExitWith(k, "text") }), bthreads.ErrInvalid, "string")
+			assert.Is(t, assert.PanicOf(func() { bthreads.ExitWith(k, "text") }), bthreads.ErrInvalid, "string")
 			bthreads.ExitWith(k, 7)
 			return 0
 		}).Join()
 		d.note(got, err)
-		is(t, panicOf(func() { k.PopCleanup(false) }), bthreads.ErrInvalid)
+		assert.Is(t, assert.PanicOf(func() { k.PopCleanup(false) }), bthreads.ErrInvalid)
 		k.Go(func() { k.Yield(); d.note("outlives main") })
 		k.Exit()
 	})
@@ -34,15 +35,15 @@ func TestExitOrder(t *testing.T) {
 
 func TestJoinAndDetach(t *testing.T) {
 	runMany(t, func(k *kernel) {
-		is(t, k.Self().Join(), bthreads.ErrSelfWait, "thread", "(main) cannot join")
+		assert.Is(t, k.Self().Join(), bthreads.ErrSelfWait, "thread", "(main) cannot join")
 		slow := bthreads.Spawn(k, func() int { k.Yield(); return 3 })
-		other := k.Go(func() { n, _ := slow.Join(); equal(t, n, 3) })
+		other := k.Go(func() { n, _ := slow.Join(); assert.Equal(t, n, 3) })
 		n, _ := slow.Join()
-		equal(t, n, 3)
+		assert.Equal(t, n, 3)
 		ok(t, other.Detach())
-		is(t, other.Join(), bthreads.ErrDetached)
-		is(t, other.Detach(), bthreads.ErrDetached)
-		is(t, slow.Cancel(), bthreads.ErrEnded)
+		assert.Is(t, other.Join(), bthreads.ErrDetached)
+		assert.Is(t, other.Detach(), bthreads.ErrDetached)
+		assert.Is(t, slow.Cancel(), bthreads.ErrEnded)
 	})
 }
 
@@ -52,8 +53,8 @@ func TestPanics(t *testing.T) {
 	run(t, func(k *kernel) {
 		cleaned := false
 		err := k.Go(func() { k.PushCleanup(func() { cleaned = true }); explode() }, bthreads.Name("bomb")).Join()
-		says(t, fmt.Sprint(err), "(bomb): planted", "bthreads_test.explode")
-		equal(t, cleaned, true)
+		assert.Contains(t, fmt.Sprint(err), "(bomb): planted", "bthreads_test.explode")
+		assert.Equal(t, cleaned, true)
 	})
 	for name, c := range map[string]struct {
 		main     func(*kernel)
@@ -71,7 +72,7 @@ func TestPanics(t *testing.T) {
 			k.Go(func() { k.Sleep(time.Hour); finished = true })
 			c.main(k)
 		}, bthreads.VirtualTime())
-		if says(t, as[*bthreads.PanicError](t, err).Stack, "explode"); finished != c.finishes {
+		if assert.Contains(t, as[*bthreads.PanicError](t, err).Stack, "explode"); finished != c.finishes {
 			t.Errorf("%s: the other thread finished: %v", name, finished)
 		}
 	}
@@ -87,13 +88,13 @@ func TestFamily(t *testing.T) {
 	run(t, func(k *kernel) {
 		main, gate := k.Self(), k.NewSemaphore("", 0)
 		var grandchild *bthreads.Thread
-		first := k.Go(func() { grandchild = k.Go(gate.Wait); equal(t, grandchild.Parent(), k.Self()) })
+		first := k.Go(func() { grandchild = k.Go(gate.Wait); assert.Equal(t, grandchild.Parent(), k.Self()) })
 		second, third := k.Go(gate.Wait), k.Go(gate.Wait)
 		ok(t, first.Join())
-		equal(t, fmt.Sprint(main.Children()), fmt.Sprint([]*bthreads.Thread{second, third}))
-		equal(t, second.Parent(), main)
-		equal(t, grandchild.Parent(), nil)
-		equal(t, main.Parent(), nil)
+		assert.Equal(t, fmt.Sprint(main.Children()), fmt.Sprint([]*bthreads.Thread{second, third}))
+		assert.Equal(t, second.Parent(), main)
+		assert.Equal(t, grandchild.Parent(), nil)
+		assert.Equal(t, main.Parent(), nil)
 		gate.SignalN(3)
 	}, strict())
 }
@@ -102,8 +103,8 @@ func TestThreadLimit(t *testing.T) {
 	run(t, func(k *kernel) {
 		child := k.Go(func() {})
 		_, err := bthreads.TrySpawn(k, func() int { return 0 })
-		is(t, err, bthreads.ErrTooManyThreads)
-		is(t, panicOf(func() { k.Go(func() {}) }), bthreads.ErrTooManyThreads)
+		assert.Is(t, err, bthreads.ErrTooManyThreads)
+		assert.Is(t, assert.PanicOf(func() { k.Go(func() {}) }), bthreads.ErrTooManyThreads)
 		ok(t, child.Join())
 		ok(t, k.Go(func() {}).Join())
 	}, bthreads.MaxThreads(2), strict())
@@ -116,11 +117,11 @@ func TestSwitchTo(t *testing.T) {
 		k.Go(func() { d.note("first") })
 		second := k.Go(func() { d.note("second"); gate.Wait() })
 		ok(t, k.SwitchTo(second))
-		is(t, k.SwitchTo(second), bthreads.ErrNotReady)
+		assert.Is(t, k.SwitchTo(second), bthreads.ErrNotReady)
 		ok(t, k.SwitchTo(k.Self()))
 		gate.Signal()
 		ok(t, second.Join())
-		is(t, k.SwitchTo(second), bthreads.ErrEnded)
+		assert.Is(t, k.SwitchTo(second), bthreads.ErrEnded)
 	}, strict())
 	d.want(t, "second", "first")
 }
@@ -134,12 +135,12 @@ func TestSuspendAndResume(t *testing.T) {
 		gate.Signal()
 		for want := range 2 {
 			k.Sleep(time.Second)
-			equal(t, steps, want)
-			is(t, k.SwitchTo(worker), bthreads.ErrNotReady)
+			assert.Equal(t, steps, want)
+			assert.Is(t, k.SwitchTo(worker), bthreads.ErrNotReady)
 			ok(t, worker.Resume())
 		}
 		ok(t, worker.Join())
-		equal(t, steps, 2)
+		assert.Equal(t, steps, 2)
 	})
 }
 
@@ -180,11 +181,11 @@ func turns(t *testing.T, policy sched.Policy, critical bool) (order string) {
 }
 
 func TestSlices(t *testing.T) {
-	equal(t, turns(t, sched.RoundRobin(3), false), "aaabbbaaabbb")
-	equal(t, turns(t, sched.Priority(3), false), "aaabbbaaabbb")
-	equal(t, turns(t, sched.PrioritySlices(func(priority int) int64 { return int64(priority + 3) }), false), "aaabbbaaabbb")
-	equal(t, turns(t, sched.FIFO(), false), "aaaaaabbbbbb")
-	equal(t, turns(t, sched.RoundRobin(3), true), "aaaaaabbbbbb")
+	assert.Equal(t, turns(t, sched.RoundRobin(3), false), "aaabbbaaabbb")
+	assert.Equal(t, turns(t, sched.Priority(3), false), "aaabbbaaabbb")
+	assert.Equal(t, turns(t, sched.PrioritySlices(func(priority int) int64 { return int64(priority + 3) }), false), "aaabbbaaabbb")
+	assert.Equal(t, turns(t, sched.FIFO(), false), "aaaaaabbbbbb")
+	assert.Equal(t, turns(t, sched.RoundRobin(3), true), "aaaaaabbbbbb")
 }
 
 func TestStrictPriority(t *testing.T) {
@@ -220,7 +221,7 @@ func TestPushedCall(t *testing.T) {
 		k.Sleep(time.Second)
 		ok(t, blocked.Push(func() { k.Sleep(time.Second); d.note("on", k.Self().Name()) }))
 		k.Sleep(time.Minute)
-		equal(t, gate.Waiters(), 1)
+		assert.Equal(t, gate.Waiters(), 1)
 		gate.Signal()
 		ok(t, blocked.Join())
 		d.want(t, "first on busy", "second on busy", "on blocked", "woken")
@@ -244,7 +245,7 @@ func TestCriticalSectionHoldsEverythingOff(t *testing.T) {
 		ok(t, victim.Kill(sigA))
 		ok(t, victim.Push(func() { d.note("pushed") }))
 		ok(t, victim.Cancel())
-		is(t, victim.Join(), bthreads.ErrCanceled)
+		assert.Is(t, victim.Join(), bthreads.ErrCanceled)
 	})
 	d.want(t, "leaves", "victim 10", "pushed")
 }
@@ -253,7 +254,7 @@ func TestDestructorRounds(t *testing.T) {
 	calls := 0
 	run(t, func(k *kernel) {
 		var stubborn *bthreads.Key[int]
-		stubborn = bthreads.NewKey(k, func(n int) { calls++; equal(t, stubborn.Get(), 0); stubborn.Set(n) })
+		stubborn = bthreads.NewKey(k, func(n int) { calls++; assert.Equal(t, stubborn.Get(), 0); stubborn.Set(n) })
 		stubborn.Set(1)
 		cleared := bthreads.NewKey(k, func(int) { t.Error("a cleared value was destroyed") })
 		cleared.Set(1)
@@ -261,7 +262,7 @@ func TestDestructorRounds(t *testing.T) {
 		deleted := bthreads.NewKey(k, func(int) { t.Error("a deleted key's value was destroyed") })
 		deleted.Set(1)
 		deleted.Delete()
-		is(t, panicOf(func() { deleted.Get() }), bthreads.ErrInvalid, "deleted")
+		assert.Is(t, assert.PanicOf(func() { deleted.Get() }), bthreads.ErrInvalid, "deleted")
 	})
-	equal(t, calls, 4)
+	assert.Equal(t, calls, 4)
 }

@@ -2,7 +2,6 @@ package posixapi_test
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -52,31 +51,12 @@ func check(err error) {
 	}
 }
 
-func must[T any](value T, err error) T {
-	check(err)
-	return value
-}
-
 func mustPair(a, b int, err error) (int, int) {
 	check(err)
 	return a, b
 }
 
 func errorOf[T any](_ T, err error) error { return err }
-
-func equal[T comparable](t *testing.T, got, want T) {
-	t.Helper()
-	if got != want {
-		t.Errorf("got %v, want %v", got, want)
-	}
-}
-
-func is(t *testing.T, err, target error) {
-	t.Helper()
-	if !errors.Is(err, target) {
-		t.Errorf("got error %v, want %v", err, target)
-	}
-}
 
 // large is more than any pipe or socket holds.
 var large = bytes.Repeat([]byte("0123456789abcde"), 600_000)

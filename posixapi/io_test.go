@@ -15,16 +15,17 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/btdbg/btdbg/bthreads"
+	"github.com/btdbg/btdbg/internal/assert"
 	px "github.com/btdbg/btdbg/posixapi"
 )
 
-func readAll(k *kernel, fd int) []byte { return must(io.ReadAll(px.NewFile(k, fd, "test"))) }
+func readAll(k *kernel, fd int) []byte { return assert.Must(io.ReadAll(px.NewFile(k, fd, "test"))) }
 
 // bound returns a socket on a free port of loopback.
 func bound(k *kernel, kind int) (int, unix.Sockaddr) {
-	fd := must(px.Socket(k, unix.AF_INET, kind, 0))
+	fd := assert.Must(px.Socket(k, unix.AF_INET, kind, 0))
 	check(px.Bind(k, fd, &unix.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}}))
-	return fd, must(px.Getsockname(k, fd))
+	return fd, assert.Must(px.Getsockname(k, fd))
 }
 
 func listening(k *kernel) (int, unix.Sockaddr) {
@@ -39,7 +40,7 @@ func TestFiles(t *testing.T) {
 	t.Parallel()
 	folder := t.TempDir()
 	tell(t, func(k *kernel, note noter) {
-		fd := must(px.Open(k, filepath.Join(folder, "notes"), unix.O_RDWR|unix.O_CREAT|unix.O_EXCL, 0o600))
+		fd := assert.Must(px.Open(k, filepath.Join(folder, "notes"), unix.O_RDWR|unix.O_CREAT|unix.O_EXCL, 0o600))
 		note(px.Write(k, fd, []byte("one two")))
 		note(px.Seek(k, fd, 4, io.SeekStart))
 		note(string(readAll(k, fd)))
@@ -48,8 +49,8 @@ func TestFiles(t *testing.T) {
 		note(px.NewFile(k, fd, "notes").Seek(-1, io.SeekEnd))
 		note(px.Close(k, fd), px.Close(k, -1))
 
-		fd, entries := must(px.Open(k, folder, unix.O_RDONLY|unix.O_DIRECTORY, 0)), make([]byte, 512)
-		_, _, names := unix.ParseDirent(entries[:must(px.Getdents(k, fd, entries))], -1, nil)
+		fd, entries := assert.Must(px.Open(k, folder, unix.O_RDONLY|unix.O_DIRECTORY, 0)), make([]byte, 512)
+		_, _, names := unix.ParseDirent(entries[:assert.Must(px.Getdents(k, fd, entries))], -1, nil)
 		note(names)
 		note(px.Openat2(k, fd, "..", unix.OpenHow{Resolve: unix.RESOLVE_BENEATH}))
 		note(errors.Is(errorOf(px.OpenFile(k, filepath.Join(folder, "absent"), unix.O_RDONLY, 0)), os.ErrNotExist))
@@ -57,7 +58,7 @@ func TestFiles(t *testing.T) {
 	}, func() { check(os.Remove(filepath.Join(folder, "notes"))) },
 		"7 <nil>", "4 <nil>", "two", "<nil> 7", "6 <nil>", "<nil> bad file descriptor", "[notes]",
 		"-1 invalid cross-device link", "true", "-1 invalid argument")
-	equal(t, len(must(os.ReadDir(folder))), 0) // the replay made no file
+	assert.Equal(t, len(assert.Must(os.ReadDir(folder))), 0) // the replay made no file
 }
 
 func TestALongWriteBlocksOnlyItsCaller(t *testing.T) {
@@ -84,12 +85,12 @@ func TestAFIFOWaitsForItsOtherEnd(t *testing.T) {
 		tell(t, func(k *kernel, note noter) {
 			k.Go(func() {
 				k.Sleep(10 * time.Millisecond)
-				file := must(px.OpenFile(k, path, unix.O_WRONLY, 0))
-				must(io.WriteString(file, "through"))
+				file := assert.Must(px.OpenFile(k, path, unix.O_WRONLY, 0))
+				assert.Must(io.WriteString(file, "through"))
 				check(file.Close())
 			})
 			k.Sleep(readerDelay)
-			note(string(readAll(k, must(px.Open(k, path, unix.O_RDONLY, 0)))))
+			note(string(readAll(k, assert.Must(px.Open(k, path, unix.O_RDONLY, 0)))))
 		}, nil, "through")
 	}
 }
@@ -99,10 +100,10 @@ func TestABlockingDescriptorFromOutside(t *testing.T) {
 	check(unix.Pipe2(ends[:], unix.O_CLOEXEC))
 	defer unix.Close(ends[0])
 	run(t, func(k *kernel) {
-		k.Go(func() { must(px.Write(k, ends[1], large[:200_000])); check(px.Close(k, ends[1])) })
-		equal(t, len(readAll(k, ends[0])), 200_000)
+		k.Go(func() { assert.Must(px.Write(k, ends[1], large[:200_000])); check(px.Close(k, ends[1])) })
+		assert.Equal(t, len(readAll(k, ends[0])), 200_000)
 	})
-	equal(t, must(unix.FcntlInt(uintptr(ends[0]), unix.F_GETFL, 0))&unix.O_NONBLOCK, 0)
+	assert.Equal(t, assert.Must(unix.FcntlInt(uintptr(ends[0]), unix.F_GETFL, 0))&unix.O_NONBLOCK, 0)
 }
 
 func TestStreamSockets(t *testing.T) {
@@ -115,22 +116,22 @@ func TestStreamSockets(t *testing.T) {
 			whole := make([]byte, len(large))
 			note(px.Recv(k, fd, whole, unix.MSG_WAITALL))
 			note(bytes.Equal(whole, large), len(readAll(k, fd)))
-			must(px.Send(k, fd, []byte("thanks"), 0))
+			assert.Must(px.Send(k, fd, []byte("thanks"), 0))
 			check(px.Close(k, fd))
 			return port(peer)
 		})
-		fd := must(px.Socket(k, unix.AF_INET, unix.SOCK_STREAM, 0))
+		fd := assert.Must(px.Socket(k, unix.AF_INET, unix.SOCK_STREAM, 0))
 		check(px.Connect(k, fd, address))
 		check(px.SetsockoptInt(k, fd, unix.IPPROTO_TCP, unix.TCP_NODELAY, 1))
 		note(px.GetsockoptInt(k, fd, unix.IPPROTO_TCP, unix.TCP_NODELAY))
-		note(port(must(px.Getpeername(k, fd))) == port(address))
+		note(port(assert.Must(px.Getpeername(k, fd))) == port(address))
 		note(px.Recv(k, fd, make([]byte, 1), unix.MSG_DONTWAIT))
-		must(px.Send(k, fd, large, 0))
+		assert.Must(px.Send(k, fd, large, 0))
 		check(px.Shutdown(k, fd, unix.SHUT_WR))
-		note(string(readAll(k, fd)), must(server.Join()) == port(must(px.Getsockname(k, fd))))
+		note(string(readAll(k, fd)), assert.Must(server.Join()) == port(assert.Must(px.Getsockname(k, fd))))
 
 		_, deaf := bound(k, unix.SOCK_STREAM)
-		note(px.Connect(k, must(px.Socket(k, unix.AF_INET, unix.SOCK_STREAM, 0)), deaf))
+		note(px.Connect(k, assert.Must(px.Socket(k, unix.AF_INET, unix.SOCK_STREAM, 0)), deaf))
 	}, nil, "1 <nil>", "true", "-1 resource temporarily unavailable", "9000000 <nil>", "true 0", "thanks true", "connection refused")
 }
 
@@ -139,7 +140,7 @@ func TestDatagrams(t *testing.T) {
 	tell(t, func(k *kernel, note noter) {
 		a, first := bound(k, unix.SOCK_DGRAM)
 		b, second := bound(k, unix.SOCK_DGRAM)
-		k.Go(func() { k.Sleep(time.Millisecond); must(px.Sendto(k, a, []byte("ping"), 0, second)) })
+		k.Go(func() { k.Sleep(time.Millisecond); assert.Must(px.Sendto(k, a, []byte("ping"), 0, second)) })
 		buffer := make([]byte, 16)
 		n, from, err := px.Recvfrom(k, b, buffer, unix.MSG_WAITALL)
 		note(string(buffer[:n]), port(from) == port(first), err)
@@ -156,9 +157,9 @@ func TestNonblockingAndSendfile(t *testing.T) {
 		check(px.SetNonblock(k, r, true))
 		buffer := make([]byte, 16)
 		note(px.Read(k, r, buffer))
-		file := must(px.Open(k, path, unix.O_RDONLY, 0))
-		note(must(px.Sendfile(k, w, file, 4)), must(px.Sendfile(k, w, file, 99)), must(px.Sendfile(k, w, file, 99)))
-		note(string(buffer[:must(px.Read(k, r, buffer))]))
+		file := assert.Must(px.Open(k, path, unix.O_RDONLY, 0))
+		note(assert.Must(px.Sendfile(k, w, file, 4)), assert.Must(px.Sendfile(k, w, file, 99)), assert.Must(px.Sendfile(k, w, file, 99)))
+		note(string(buffer[:assert.Must(px.Read(k, r, buffer))]))
 	}, nil, "-1 resource temporarily unavailable", "4 3 0", "content")
 }
 
@@ -167,9 +168,9 @@ func TestPollNamesTheReadyDescriptor(t *testing.T) {
 	tell(t, func(k *kernel, note noter) {
 		quiet, _ := mustPair(px.Pipe(k))
 		r, w := mustPair(px.Pipe(k))
-		k.Go(func() { k.Sleep(time.Millisecond); must(px.Write(k, w, []byte("x"))) })
+		k.Go(func() { k.Sleep(time.Millisecond); assert.Must(px.Write(k, w, []byte("x"))) })
 		fds := []unix.PollFd{{Fd: int32(quiet), Events: unix.POLLIN}, {Fd: -1}, {Fd: int32(r), Events: unix.POLLIN}}
-		note(must(px.Poll(k, fds, bthreads.Forever)), fds[0].Revents, fds[2].Revents == unix.POLLIN)
+		note(assert.Must(px.Poll(k, fds, bthreads.Forever)), fds[0].Revents, fds[2].Revents == unix.POLLIN)
 	}, nil, "1 0 true")
 }
 
@@ -182,7 +183,7 @@ func TestClosingWakesWaiters(t *testing.T) {
 		full := func() int {
 			_, w := mustPair(px.Pipe(k))
 			check(px.SetNonblock(k, w, true))
-			must(px.Write(k, w, large))
+			assert.Must(px.Write(k, w, large))
 			check(px.SetNonblock(k, w, false))
 			return w
 		}
@@ -211,7 +212,7 @@ func TestClosingWakesWaiters(t *testing.T) {
 			check(px.Close(k, fd))
 			reading()
 			for _, waiter := range waiters {
-				if err := must(waiter.Join()); err != unix.EBADF {
+				if err := assert.Must(waiter.Join()); err != unix.EBADF {
 					t.Errorf("%s gave %v", name, err)
 				}
 			}
@@ -223,7 +224,7 @@ func TestAWaitOnOnesOwnPipeIsADeadlockInVirtualTime(t *testing.T) {
 	t.Parallel()
 	err := bthreads.Run(func(k *kernel) {
 		r, _ := mustPair(px.Pipe(k))
-		must(px.Read(k, r, make([]byte, 1)))
+		assert.Must(px.Read(k, r, make([]byte, 1)))
 	}, bthreads.VirtualTime())
 	if _, stuck := errors.AsType[*bthreads.DeadlockError](err); !stuck || !strings.Contains(err.Error(), "io_test.go") {
 		t.Error("got", err)
@@ -235,7 +236,7 @@ func TestARunLeavesNothingBehind(t *testing.T) {
 		listener, _ := listening(k)
 		r, _ := mustPair(px.Pipe(k))
 		check(k.HandleSignal(unix.SIGUSR2, func(unix.Signal) {}))
-		must(k.OnReadable(r, func() {}))
+		assert.Must(k.OnReadable(r, func() {}))
 		k.Go(func() { _, _, _ = px.Accept(k, listener) }, bthreads.Daemon())
 		k.Go(func() {
 			_, _ = px.Offload(k, func(ctx context.Context) ([]byte, error) { <-ctx.Done(); return nil, nil })
@@ -247,12 +248,12 @@ func TestARunLeavesNothingBehind(t *testing.T) {
 		if _, panicked := errors.AsType[*bthreads.PanicError](bthreads.Run(untidy)); !panicked {
 			t.Fatal("the run did not end by its panic")
 		}
-		return len(must(os.ReadDir("/proc/self/fd"))), runtime.NumGoroutine()
+		return len(assert.Must(os.ReadDir("/proc/self/fd"))), runtime.NumGoroutine()
 	}
 	descriptors, goroutines := leftovers() // Go keeps a goroutine for signals, and its poller
 	for range 20 {
 		after, _ := leftovers()
-		equal(t, after, descriptors)
+		assert.Equal(t, after, descriptors)
 	}
 	// A goroutine that has said that it is done may take a moment to go.
 	for deadline := time.Now().Add(time.Minute); runtime.NumGoroutine() > goroutines; time.Sleep(time.Millisecond) {

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/btdbg/btdbg/bthreads"
+	"github.com/btdbg/btdbg/internal/assert"
 	px "github.com/btdbg/btdbg/posixapi"
 )
 
@@ -24,7 +25,7 @@ func TestOffloadBlocksOnlyItsCallerAndIsRecorded(t *testing.T) {
 		data, err := px.Offload(k, func(context.Context) ([]byte, error) { calls++; return []byte(<-release), nil })
 		note(string(data), err)
 	}, nil, "released <nil>")
-	equal(t, calls, 1)
+	assert.Equal(t, calls, 1)
 }
 
 func TestOffloadKeepsErrors(t *testing.T) {
@@ -49,7 +50,7 @@ func TestCancellingAThreadCancelsItsOffloadedCall(t *testing.T) {
 		})
 		k.Yield()
 		check(caller.Cancel())
-		is(t, caller.Join(), bthreads.ErrCanceled)
+		assert.Is(t, caller.Join(), bthreads.ErrCanceled)
 		<-cancelled
 	})
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/go-delve/delve/pkg/proc"
 	"github.com/go-delve/delve/pkg/proc/native"
 
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/tdi"
 )
 
@@ -35,13 +36,6 @@ func equal(t *testing.T, what string, got any, want string) {
 	t.Helper()
 	if fmt.Sprint(got) != want {
 		t.Errorf("%s: got %v, want %s", what, got, want)
-	}
-}
-
-func is(t *testing.T, got, want error) {
-	t.Helper()
-	if !errors.Is(got, want) {
-		t.Errorf("got the error %v, want %v", got, want)
 	}
 }
 
@@ -75,7 +69,7 @@ func TestReading(t *testing.T) {
 	}
 
 	var visited []int
-	is(t, p.Visit(func(t tdi.Thread) bool { return t.State == tdi.Blocked }, func(t tdi.Thread) bool {
+	assert.Is(t, p.Visit(func(t tdi.Thread) bool { return t.State == tdi.Blocked }, func(t tdi.Thread) bool {
 		visited = append(visited, t.ID)
 		return t.ID < 4
 	}), nil)
@@ -101,23 +95,23 @@ func TestReading(t *testing.T) {
 
 func TestRefusalsLeaveTheRunAlone(t *testing.T) {
 	run, p := attach(t, "waiting")
-	is(t, p.SwitchTo(1), tdi.ErrRunning)
-	is(t, p.SwitchTo(2), tdi.ErrBlocked)
-	is(t, p.SwitchTo(6), tdi.ErrEnded)
-	is(t, p.SwitchTo(8), tdi.ErrUnknown)
-	is(t, p.Freeze(0), tdi.ErrUnknown)
-	is(t, p.Thaw(6), tdi.ErrEnded)
-	is(t, p.SetRegisters(1, tdi.Registers{}), tdi.ErrRunning)
+	assert.Is(t, p.SwitchTo(1), tdi.ErrRunning)
+	assert.Is(t, p.SwitchTo(2), tdi.ErrBlocked)
+	assert.Is(t, p.SwitchTo(6), tdi.ErrEnded)
+	assert.Is(t, p.SwitchTo(8), tdi.ErrUnknown)
+	assert.Is(t, p.Freeze(0), tdi.ErrUnknown)
+	assert.Is(t, p.Thaw(6), tdi.ErrEnded)
+	assert.Is(t, p.SetRegisters(1, tdi.Registers{}), tdi.ErrRunning)
 	equal(t, "output", run.finish(), "one\nseven\nall done\n")
 }
 
 func TestSwitchTo(t *testing.T) {
 	run, p := attach(t, "waiting")
-	is(t, p.Freeze(7), nil)
+	assert.Is(t, p.Freeze(7), nil)
 	equal(t, "frozen", must(p.Thread(7)).Frozen, "true")
-	is(t, p.SwitchTo(7), tdi.ErrFrozen)
-	is(t, p.Thaw(7), nil)
-	is(t, p.SwitchTo(7), nil)
+	assert.Is(t, p.SwitchTo(7), tdi.ErrFrozen)
+	assert.Is(t, p.Thaw(7), nil)
+	assert.Is(t, p.SwitchTo(7), nil)
 	equal(t, "output", run.finish(), "seven\none\nall done\n")
 }
 
@@ -128,7 +122,7 @@ func TestRegisters(t *testing.T) {
 	r := must(p.Registers(7))
 	equal(t, "a new thread's place", functionAt(t, r.PC), "sync.(*WaitGroup).Go.func1")
 	r.PC = symbol(t, func(s elf.Symbol) bool { return s.Name == "main.understudy" }).Value
-	is(t, p.SetRegisters(7, r), nil)
+	assert.Is(t, p.SetRegisters(7, r), nil)
 	equal(t, "registers", must(p.Registers(7)), fmt.Sprint(r))
 	equal(t, "output", run.finish(), "one\nunderstudy\nall done\n")
 }
@@ -139,9 +133,9 @@ func events(t *testing.T, run *stopped, p *tdi.Process) func() string {
 	group := must(native.Attach(run.pid, nil, nil))
 	t.Cleanup(func() { _ = group.Detach(true) }) // the process is killed anyway
 	must(group.Selected.SetBreakpoint(1, p.EventAddress(), proc.UserBreakpoint, nil))
-	is(t, syscall.Kill(run.pid, syscall.SIGCONT), nil)
+	assert.Is(t, syscall.Kill(run.pid, syscall.SIGCONT), nil)
 	return func() string {
-		is(t, group.Continue(), nil)
+		assert.Is(t, group.Continue(), nil)
 		e := must(p.Event())
 		equal(t, "the event's tick", e.Tick, fmt.Sprint(must(p.Tick())))
 		return fmt.Sprint(e.Kind, e.Thread, e.Other)
@@ -151,18 +145,18 @@ func events(t *testing.T, run *stopped, p *tdi.Process) func() string {
 func TestEvents(t *testing.T) {
 	run, p := attach(t, "waiting")
 	next := events(t, run, p)
-	is(t, errors.Join(p.Enable(tdi.Block|tdi.Switch|tdi.Exit), p.Freeze(7)), nil)
+	assert.Is(t, errors.Join(p.Enable(tdi.Block|tdi.Switch|tdi.Exit), p.Freeze(7)), nil)
 	equal(t, "events", []string{next(), next(), next()}, "[block 1 0 switch 2 1 exit 2 0]")
-	is(t, p.Disable(tdi.Block|tdi.Switch|tdi.Exit), nil)
+	assert.Is(t, p.Disable(tdi.Block|tdi.Switch|tdi.Exit), nil)
 	equal(t, "with thread 7 frozen", next(), "stall 5 0")
-	is(t, p.Thaw(7), nil)
+	assert.Is(t, p.Thaw(7), nil)
 	equal(t, "once thawed", next(), "end 1 0")
 }
 
 func TestSpawnAndSignalEvents(t *testing.T) {
 	run, p := attach(t, "signal")
 	next := events(t, run, p)
-	is(t, p.Enable(tdi.Spawn|tdi.Signal), nil)
+	assert.Is(t, p.Enable(tdi.Spawn|tdi.Signal), nil)
 	equal(t, "spawn", next(), "spawn 1 2")
 	if e := next(); !strings.HasPrefix(e, "signal") || !strings.HasSuffix(e, fmt.Sprint(" ", int(syscall.SIGUSR1))) {
 		t.Errorf("got %s, want SIGUSR1", e)
@@ -173,20 +167,20 @@ func TestWrongProgramsAreRefused(t *testing.T) {
 	other := must(os.Open(must(exec.LookPath("go"))))
 	defer other.Close()
 	_, err := tdi.Open(other)
-	is(t, err, tdi.ErrNotBuilt)
+	assert.Is(t, err, tdi.ErrNotBuilt)
 	_, err = tdi.Open(strings.NewReader("text"))
-	is(t, err, tdi.ErrNotBuilt)
+	assert.Is(t, err, tdi.ErrNotBuilt)
 
 	_, program, memory := open(t, "waiting")
 	_, err = program.Attach(memory)
-	is(t, err, tdi.ErrNotStarted)
+	assert.Is(t, err, tdi.ErrNotStarted)
 
 	_, program, memory = open(t, "waiting", "BTDBG_TDI=1")
 	var agent [8]byte
 	must(memory.ReadAt(agent[:], int64(symbol(t, func(s elf.Symbol) bool { return strings.HasSuffix(s.Name, ".debugAgent") }).Value)))
 	must(memory.WriteAt([]byte{99}, int64(binary.LittleEndian.Uint64(agent[:]))))
 	_, err = program.Attach(memory)
-	is(t, err, tdi.ErrVersion)
+	assert.Is(t, err, tdi.ErrVersion)
 }
 
 func TestAProcessThatHasGone(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/btdbg/btdbg/bthreads/future"
+	"github.com/btdbg/btdbg/internal/assert"
 )
 
 func newMachine(t testing.TB, options ...future.MachineOption) *future.Machine {
@@ -42,14 +43,6 @@ func run(t testing.TB, m *future.Machine, f func(self future.Thread)) {
 	}
 }
 
-// must returns a value, and passes an error on to the thread's caller as a panic.
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func expect[T comparable](t testing.TB, what string, got, want T) {
 	t.Helper()
 	if got != want {
@@ -76,5 +69,5 @@ func fibonacci(self future.Thread, n int) int {
 		return n
 	}
 	left := future.Fork(self, func(self future.Thread) (int, error) { return fibonacci(self, n-1), nil })
-	return fibonacci(self, n-2) + must(left.Value(self))
+	return fibonacci(self, n-2) + assert.Must(left.Value(self))
 }

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/btdbg/btdbg/bthreads/future"
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/vp"
 )
 
@@ -47,7 +48,7 @@ func TestEachProcessorHasItsOwnOrder(t *testing.T) {
 	m := serial(t, future.Processors(len(all)), future.Policies(func(i int) future.Policy { return all[i] }))
 	for i, want := range []string{"abcd", "dcba", "bdca", "abcd"} {
 		here, order := future.On(m.Processors()[i]), ""
-		must(future.Run(t.Context(), m, action(func(self future.Thread) {
+		assert.Must(future.Run(t.Context(), m, action(func(self future.Thread) {
 			for j, priority := range []int{1, 3, 2, 3} {
 				future.Fork(self, action(func(future.Thread) { order += "abcd"[j : j+1] }), here, future.WithPriority(priority))
 			}
@@ -78,7 +79,7 @@ func TestAPolicyAllocatesProcessors(t *testing.T) {
 		for i := range 6 {
 			f := future.Fork(self, processorIndex)
 			expect(t, "Wait's error", f.Wait(self), nil)
-			expect(t, "the processor", must(f.Value(self)), (i+1)%3)
+			expect(t, "the processor", assert.Must(f.Value(self)), (i+1)%3)
 		}
 	})
 	expect(t, "the number of migrations", m.Counters().Migrations, 0)
@@ -91,7 +92,7 @@ func TestProcessorsMayShareAPolicy(t *testing.T) {
 		run(t, m, func(self future.Thread) {
 			expect(t, "the result", fibonacci(self, 15), 610)
 			for i, p := range m.Processors() {
-				expect(t, "a placed thread's processor", must(future.Fork(self, processorIndex, future.On(p)).Value(self)), i)
+				expect(t, "a placed thread's processor", assert.Must(future.Fork(self, processorIndex, future.On(p)).Value(self)), i)
 			}
 		})
 	}
@@ -123,7 +124,7 @@ func affinity(future.Thread) (set unix.CPUSet, err error) {
 }
 
 func TestPinning(t *testing.T) {
-	m, all := serial(t, future.Processors(2)), must(affinity(future.Thread{}))
+	m, all := serial(t, future.Processors(2)), assert.Must(affinity(future.Thread{}))
 	pinned, free := m.Processors()[0], m.Processors()[1]
 	for _, cpu := range []int{-1, 1 << 20} {
 		if pinned.Pin(cpu) == nil {
@@ -138,14 +139,14 @@ func TestPinning(t *testing.T) {
 		var only unix.CPUSet
 		only.Set(cpu)
 		expect(t, "Pin's error", pinned.Pin(cpu), nil)
-		must(future.Run(t.Context(), m, action(func(self future.Thread) {
-			expect(t, "the pinned mask", must(affinity(self)), only)
-			expect(t, "the other processor's mask", must(future.Fork(self, affinity, future.On(free)).Value(self)), all)
-			expect(t, "the mask after a wait", must(affinity(self)), only)
+		assert.Must(future.Run(t.Context(), m, action(func(self future.Thread) {
+			expect(t, "the pinned mask", assert.Must(affinity(self)), only)
+			expect(t, "the other processor's mask", assert.Must(future.Fork(self, affinity, future.On(free)).Value(self)), all)
+			expect(t, "the mask after a wait", assert.Must(affinity(self)), only)
 		}), future.On(pinned)))
 	}
 	pinned.Unpin()
-	expect(t, "the mask after Unpin", must(future.Run(t.Context(), m, affinity, future.On(pinned))), all)
+	expect(t, "the mask after Unpin", assert.Must(future.Run(t.Context(), m, affinity, future.On(pinned))), all)
 }
 
 func TestAQuantumPreempts(t *testing.T) {
@@ -159,17 +160,17 @@ func TestAQuantumPreempts(t *testing.T) {
 	})
 	for _, policy := range policies {
 		m := serial(t, future.Policies(policy.make), future.Quantum(time.Millisecond))
-		must(future.Run(t.Context(), m, wait))
+		assert.Must(future.Run(t.Context(), m, wait))
 		if c := m.Counters(); c.Preemptions == 0 || c.Takeovers != 0 {
 			t.Errorf("%s: %+v", policy.name, c)
 		}
 	}
-	must(future.Run(t.Context(), serial(t), wait, future.WithQuantum(time.Millisecond)))
+	assert.Must(future.Run(t.Context(), serial(t), wait, future.WithQuantum(time.Millisecond)))
 }
 
 func TestBlockedThreadsLeaveTheProcessorFree(t *testing.T) {
 	const readers = 20
-	listener := must(net.Listen("tcp", "127.0.0.1:0"))
+	listener := assert.Must(net.Listen("tcp", "127.0.0.1:0"))
 	defer listener.Close()
 	for _, c := range []struct {
 		name     string
@@ -186,13 +187,13 @@ func TestBlockedThreadsLeaveTheProcessorFree(t *testing.T) {
 				var futures []future.Future[string]
 				var peers []net.Conn
 				for range readers {
-					conn := must(net.Dial("tcp", listener.Addr().String()))
+					conn := assert.Must(net.Dial("tcp", listener.Addr().String()))
 					defer conn.Close()
-					peers = append(peers, must(listener.Accept()))
+					peers = append(peers, assert.Must(listener.Accept()))
 					futures = append(futures, future.Fork(self, func(self future.Thread) (text string, _ error) {
 						read := func() {
 							reading.Add(1)
-							text = string(must(io.ReadAll(conn)))
+							text = string(assert.Must(io.ReadAll(conn)))
 						}
 						if c.announce {
 							self.Blocking(read)
@@ -208,7 +209,7 @@ func TestBlockedThreadsLeaveTheProcessorFree(t *testing.T) {
 				for i, peer := range peers {
 					fmt.Fprint(peer, i, ":")
 					peer.Close()
-					expect(t, "what was read", must(futures[i].Value(self)), fmt.Sprint(i, ":5"))
+					expect(t, "what was read", assert.Must(futures[i].Value(self)), fmt.Sprint(i, ":5"))
 				}
 			})
 			if n := m.Counters().Takeovers; c.announce != (n < readers) {

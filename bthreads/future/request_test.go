@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/btdbg/btdbg/bthreads/future"
+	"github.com/btdbg/btdbg/internal/assert"
 )
 
 // yielder forks a thread that counts its turns, and lets it start.
@@ -84,7 +85,7 @@ func TestRequestsToAThreadThatHasNotStarted(t *testing.T) {
 
 		future.Fork(self, action(func(future.Thread) { promise.TerminateWith(4) }))
 		expect(t, "Wait's error", promise.Wait(self), nil)
-		expect(t, "the promised value", must(promise.Value(self)), 4)
+		expect(t, "the promised value", assert.Must(promise.Value(self)), 4)
 
 		blocked.Block("gate")
 		future.Fork(self, action(func(future.Thread) {
@@ -92,7 +93,7 @@ func TestRequestsToAThreadThatHasNotStarted(t *testing.T) {
 			expect(t, "the stolen thread's condition", blocked.Condition(), "gate")
 			blocked.Run(nil)
 		}))
-		expect(t, "the value", must(blocked.Value(self)), 1)
+		expect(t, "the value", assert.Must(blocked.Value(self)), 1)
 	})
 }
 
@@ -105,11 +106,11 @@ func TestTerminatingAThiefSparesWhatItStole(t *testing.T) {
 			return 3, nil
 		})
 		thief = future.Fork(self, action(func(self future.Thread) {
-			must(loot.Value(self))
+			assert.Must(loot.Value(self))
 			t.Error("the thief went on")
 		}))
 		expect(t, "the thief's error", thief.Wait(self), future.ErrTerminated)
-		expect(t, "the stolen value", must(loot.Value(self)), 3)
+		expect(t, "the stolen value", assert.Must(loot.Value(self)), 3)
 	})
 }
 
@@ -186,6 +187,6 @@ func TestCloseEndsThreadsAndFreesStacks(t *testing.T) {
 		_, err := f.Await(t.Context())
 		expect(t, "the error", err, future.ErrClosed)
 	}
-	must(blocked.Await(t.Context()))
+	assert.Must(blocked.Await(t.Context()))
 	eventually(func() bool { return runtime.NumGoroutine() <= before })
 }

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/btdbg/btdbg/bthreads/future"
+	"github.com/btdbg/btdbg/internal/assert"
 )
 
 func ownState(self future.Thread) (future.State, error) { return self.State(), nil }
@@ -20,14 +21,14 @@ func TestStates(t *testing.T) {
 	run(t, serial(t), func(self future.Thread) {
 		delayed, forked, waited := future.Delay(self, ownState), future.Fork(self, ownState), future.Fork(self, ownState)
 		expect(t, "the states", fmt.Sprint(self.State(), delayed.State(), forked.State()), "evaluating delayed scheduled")
-		expect(t, "a demanded thread", must(forked.Value(self)), future.Stolen)
+		expect(t, "a demanded thread", assert.Must(forked.Value(self)), future.Stolen)
 		expect(t, "Wait's error", waited.Wait(self), nil)
-		expect(t, "a thread that was waited for", must(waited.Value(self)), future.Evaluating)
+		expect(t, "a thread that was waited for", assert.Must(waited.Value(self)), future.Evaluating)
 		self.Yield()
 		expect(t, "a thread that nobody wants", delayed.State(), future.Delayed)
 		delayed.Run(nil)
 		expect(t, "a thread that was run", delayed.State(), future.Scheduled)
-		expect(t, "its own view", must(delayed.Value(self)), future.Stolen)
+		expect(t, "its own view", assert.Must(delayed.Value(self)), future.Stolen)
 		expect(t, "its last state", delayed.State(), future.Determined)
 	})
 }
@@ -38,7 +39,7 @@ func TestValuesOutliveTheirDescriptors(t *testing.T) {
 		ids := map[uint64]bool{0: true, self.ID(): true}
 		for i := range 1000 {
 			f := future.Fork(self, func(future.Thread) (int, error) { return i, nil })
-			must(f.Value(self))
+			assert.Must(f.Value(self))
 			futures, ids[f.ID()] = append(futures, f), true
 		}
 		successor := future.Fork(self, one)
@@ -46,9 +47,9 @@ func TestValuesOutliveTheirDescriptors(t *testing.T) {
 			f.Terminate(nil)
 			f.Block("late")
 			f.Run(nil)
-			expect(t, "an old value", must(f.Value(self)), i)
+			expect(t, "an old value", assert.Must(f.Value(self)), i)
 		}
-		expect(t, "the descriptor's next thread", must(successor.Value(self)), 1)
+		expect(t, "the descriptor's next thread", assert.Must(successor.Value(self)), 1)
 		expect(t, "the number of IDs", len(ids), 1002)
 	})
 }
@@ -56,7 +57,7 @@ func TestValuesOutliveTheirDescriptors(t *testing.T) {
 func TestAStolenThreadRunsOnTheAskersStack(t *testing.T) {
 	run(t, serial(t), func(self future.Thread) {
 		f := future.Fork(self, func(future.Thread) (string, error) { return string(debug.Stack()), nil })
-		if stack := must(f.Value(self)); !strings.Contains(stack, ".Value(") {
+		if stack := assert.Must(f.Value(self)); !strings.Contains(stack, ".Value(") {
 			t.Errorf("the asker is not on the stack:\n%s", stack)
 		}
 	})
@@ -65,8 +66,8 @@ func TestAStolenThreadRunsOnTheAskersStack(t *testing.T) {
 func TestAForkAllocatesOnlyItsValueAndNumbersShareThat(t *testing.T) {
 	word := func(future.Thread) (string, error) { return "one", nil }
 	run(t, serial(t), func(self future.Thread) {
-		expect(t, "the allocations for a string", testing.AllocsPerRun(100, func() { must(future.Fork(self, word).Value(self)) }), 1)
-		expect(t, "the allocations for a number", testing.AllocsPerRun(100, func() { must(future.Fork(self, one).Value(self)) }), 0)
+		expect(t, "the allocations for a string", testing.AllocsPerRun(100, func() { assert.Must(future.Fork(self, word).Value(self)) }), 1)
+		expect(t, "the allocations for a number", testing.AllocsPerRun(100, func() { assert.Must(future.Fork(self, one).Value(self)) }), 0)
 	})
 }
 
@@ -80,8 +81,8 @@ func TestNumbersThatShareABlockStayApart(t *testing.T) {
 		}
 		for range 2 {
 			for i := range halves {
-				expect(t, "a half", must(halves[i].Value(self)), float64(i)/2)
-				expect(t, "oddness", must(odd[i].Value(self)), i%2 == 1)
+				expect(t, "a half", assert.Must(halves[i].Value(self)), float64(i)/2)
+				expect(t, "oddness", assert.Must(odd[i].Value(self)), i%2 == 1)
 			}
 			runtime.GC()
 		}
@@ -92,7 +93,7 @@ func TestCountersAndTheStackCache(t *testing.T) {
 	m := serial(t)
 	run(t, m, func(self future.Thread) {
 		for range 10 {
-			must(future.Fork(self, one).Value(self))
+			assert.Must(future.Fork(self, one).Value(self))
 			last := future.Fork(self, one)
 			future.Fork(self, one)
 			future.Fork(self, one)
@@ -111,9 +112,9 @@ func TestALongChainUsesSeveralStacks(t *testing.T) {
 		last := future.Delay(self, one)
 		for range 70_000 {
 			before := last
-			last = future.Delay(self, func(self future.Thread) (int, error) { return must(before.Value(self)) + 1, nil })
+			last = future.Delay(self, func(self future.Thread) (int, error) { return assert.Must(before.Value(self)) + 1, nil })
 		}
-		expect(t, "the length", must(last.Value(self)), 70_001)
+		expect(t, "the length", assert.Must(last.Value(self)), 70_001)
 	})
 	expect(t, "the number of stacks", m.Counters().StacksCreated, 3)
 }
@@ -146,17 +147,17 @@ func TestGoexitEndsItsStackButNotTheProcessor(t *testing.T) {
 	if err == nil || !strings.Contains(err.Error(), "Goexit") {
 		t.Errorf("got %v", err)
 	}
-	expect(t, "the next value", must(future.Run(t.Context(), m, one)), 1)
+	expect(t, "the next value", assert.Must(future.Run(t.Context(), m, one)), 1)
 }
 
 func TestMisuseIsNamed(t *testing.T) {
 	m, other := serial(t), serial(t)
 	for want, misuse := range map[string]func(self future.Thread){
 		"not the calling thread": func(self future.Thread) {
-			must(future.Fork(self, action(func(future.Thread) { self.Yield() })).Value(self))
+			assert.Must(future.Fork(self, action(func(future.Thread) { self.Yield() })).Value(self))
 		},
 		"is nil":      func(self future.Thread) { future.Fork[int](self, nil) },
-		"zero Future": func(self future.Thread) { must(future.Future[int]{}.Value(self)) },
+		"zero Future": func(self future.Thread) { assert.Must(future.Future[int]{}.Value(self)) },
 		"not one of":  func(self future.Thread) { future.Fork(self, one, future.On(other.Processors()[0])) },
 	} {
 		if _, err := future.Run(t.Context(), m, action(misuse)); err == nil || !strings.Contains(err.Error(), want) {
@@ -185,7 +186,7 @@ func TestGenealogy(t *testing.T) {
 				return parent, nil
 			}
 			a, b, c := future.Fork(self, parentOf), future.Delay(self, parentOf), future.Fork(self, parentOf)
-			expect(t, "a running thread's parent", must(a.Value(self)), self)
+			expect(t, "a running thread's parent", assert.Must(a.Value(self)), self)
 			_, known := a.Parent()
 			expect(t, "whether a determined thread has a parent", known, kept)
 			_, known = self.Parent()
@@ -245,7 +246,7 @@ func TestFirst(t *testing.T) {
 			}
 			return 5, nil
 		}
-		expect(t, "the winner's value", must(future.First(self, loser, fail(io.EOF), winner)), 5)
+		expect(t, "the winner's value", assert.Must(future.First(self, loser, fail(io.EOF), winner)), 5)
 		for range 2 {
 			expect(t, "a loser's error", (<-born).Wait(self), future.ErrTerminated)
 		}
@@ -261,7 +262,7 @@ func TestFirst(t *testing.T) {
 func TestACycleThroughFirstIsOneOnlyIfNoAlternativeIsLeft(t *testing.T) {
 	run(t, serial(t), func(root future.Thread) {
 		circular := func(self future.Thread) (int, error) { return 0, root.Wait(self) }
-		expect(t, "the other's value", must(future.First(root, circular, one)), 1)
+		expect(t, "the other's value", assert.Must(future.First(root, circular, one)), 1)
 		var cycle *future.CycleError
 		if _, err := future.First(root, circular, func(future.Thread) (int, error) { return 0, io.EOF }); !errors.As(err, &cycle) {
 			t.Errorf("got %v", err)
@@ -271,10 +272,10 @@ func TestACycleThroughFirstIsOneOnlyIfNoAlternativeIsLeft(t *testing.T) {
 
 func TestAwait(t *testing.T) {
 	m := serial(t)
-	delayed := must(future.Run(t.Context(), m, func(self future.Thread) (future.Future[int], error) {
+	delayed := assert.Must(future.Run(t.Context(), m, func(self future.Thread) (future.Future[int], error) {
 		return future.Delay(self, one), nil
 	}))
-	expect(t, "a delayed value", must(delayed.Await(t.Context())), 1)
+	expect(t, "a delayed value", assert.Must(delayed.Await(t.Context())), 1)
 
 	endless := future.Spawn(t.Context(), m, spin)
 	ctx, cancel := context.WithCancel(t.Context())
@@ -282,19 +283,19 @@ func TestAwait(t *testing.T) {
 	_, err := endless.Await(ctx)
 	expect(t, "the error of a cancelled Await", err, context.Canceled)
 	endless.TerminateWith(9)
-	expect(t, "the value", must(endless.Await(t.Context())), 9)
+	expect(t, "the value", assert.Must(endless.Await(t.Context())), 9)
 }
 
 func TestAThreadOfAnotherMachineIsNotStolen(t *testing.T) {
 	here, there := serial(t), serial(t)
-	abroad := must(future.Run(t.Context(), there, func(self future.Thread) ([]future.Future[int], error) {
+	abroad := assert.Must(future.Run(t.Context(), there, func(self future.Thread) ([]future.Future[int], error) {
 		return []future.Future[int]{
 			future.Delay(self, action(func(self future.Thread) { expect(t, "the machine", self.Processor().Machine(), there) })),
 			future.Delay(self, spin),
 		}, nil
 	}))
 	run(t, here, func(self future.Thread) {
-		must(abroad[0].Value(self))
+		assert.Must(abroad[0].Value(self))
 		waiter := future.Fork(self, abroad[1].Value)
 		self.Yield()
 		waiter.Terminate(io.EOF)

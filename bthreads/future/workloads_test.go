@@ -11,6 +11,7 @@ import (
 
 	"github.com/btdbg/btdbg/bthreads/future"
 	"github.com/btdbg/btdbg/bthreads/sched"
+	"github.com/btdbg/btdbg/internal/assert"
 )
 
 var policies = []struct {
@@ -54,7 +55,7 @@ func TestMatrixProduct(t *testing.T) {
 			product[at] = future.Fork(self, func(future.Thread) (int, error) { return element(at), nil })
 		}
 		for at, f := range product {
-			expect(t, "an element", must(f.Value(self)), element(at))
+			expect(t, "an element", assert.Must(f.Value(self)), element(at))
 		}
 	})
 }
@@ -75,9 +76,9 @@ func TestPrimes(t *testing.T) {
 		primes := future.Delay(self, func(future.Thread) ([]int, error) { return []int{2}, nil })
 		for n := 3; n < limit; n += 2 {
 			smaller := primes
-			primes = future.Fork(self, func(self future.Thread) ([]int, error) { return extend(must(smaller.Value(self)), n), nil })
+			primes = future.Fork(self, func(self future.Thread) ([]int, error) { return extend(assert.Must(smaller.Value(self)), n), nil })
 		}
-		if got := must(primes.Value(self)); !slices.Equal(got, want) || len(got) != 430 {
+		if got := assert.Must(primes.Value(self)); !slices.Equal(got, want) || len(got) != 430 {
 			t.Errorf("found %d primes", len(got))
 		}
 	})
@@ -111,7 +112,7 @@ func parallelTree(self future.Thread, seed uint64, nodes int) string {
 	}
 	shape := "("
 	for _, child := range children {
-		shape += must(child.Value(self))
+		shape += assert.Must(child.Value(self))
 	}
 	return shape + ")"
 }
@@ -197,7 +198,7 @@ func TestRandomGraphUnderInterference(t *testing.T) {
 				if i%67 == 0 {
 					time.Sleep(3 * time.Millisecond)
 				}
-				total := (must(a.Value(self)) + must(b.Value(self)) + i) % 1000
+				total := (assert.Must(a.Value(self)) + assert.Must(b.Value(self)) + i) % 1000
 				if p := self.Processor(); i%5 == 0 && p != processors[i%len(processors)] {
 					t.Errorf("a placed thread ran on processor %d", p.Index())
 				}
@@ -205,7 +206,7 @@ func TestRandomGraphUnderInterference(t *testing.T) {
 			}, options...))
 		}
 		for i, f := range slices.Backward(futures) {
-			expect(t, "a value", must(f.Value(self)), want[i])
+			expect(t, "a value", assert.Must(f.Value(self)), want[i])
 		}
 	}, future.Quantum(1), future.BlockedAfter(1))
 }

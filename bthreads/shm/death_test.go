@@ -12,6 +12,7 @@ import (
 
 	"github.com/btdbg/btdbg/bthreads"
 	"github.com/btdbg/btdbg/bthreads/shm"
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/e2e"
 )
 
@@ -25,15 +26,15 @@ const (
 // leavesNothing fails the test if it ends with a child, or with more descriptors or
 // segments than it began with.
 func leavesNothing(t *testing.T) {
-	before := len(must(os.ReadDir("/proc/self/fd")))
+	before := len(assert.Must(os.ReadDir("/proc/self/fd")))
 	t.Cleanup(func() {
 		if pid, err := syscall.Wait4(-1, nil, syscall.WNOHANG, nil); err != syscall.ECHILD {
 			t.Errorf("a child is left: %d, %v", pid, err)
 		}
-		if after := len(must(os.ReadDir("/proc/self/fd"))); after > before {
+		if after := len(assert.Must(os.ReadDir("/proc/self/fd"))); after > before {
 			t.Errorf("%d descriptors are left", after-before)
 		}
-		if strings.Contains(string(must(os.ReadFile("/proc/self/maps"))), "btdbg-shm") {
+		if strings.Contains(string(assert.Must(os.ReadFile("/proc/self/maps"))), "btdbg-shm") {
 			t.Error("a segment is left")
 		}
 	})
@@ -116,8 +117,8 @@ func TestADeathEndsThreadsThatPassNoPoint(t *testing.T) {
 func TestAKernelWithAGroupReturnsItsError(t *testing.T) {
 	leavesNothing(t)
 	err := bthreads.Run(func(k *bthreads.Kernel) {
-		p := must(shm.Start(k, 2))
-		b := must(shm.New[board](p))
+		p := assert.Must(shm.Start(k, 2))
+		b := assert.Must(shm.New[board](p))
 		b.flag.Store(1)
 		shm.Spawn(p, victim, job{b, 0}, shm.On(1))
 		k.Sleep(time.Hour)
@@ -168,7 +169,7 @@ func dieHoldingSegmentLock() {
 }
 
 func TestTheDeathOfTheFirstProcessStopsTheOthers(t *testing.T) {
-	first := exec.Command(must(os.Executable()))
+	first := exec.Command(assert.Must(os.Executable()))
 	first.Env = append(os.Environ(), dieInLock+"=1")
 	wantOrphansToStop(t, first, 3)
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/btdbg/btdbg/bthreads/shm"
+	"github.com/btdbg/btdbg/internal/assert"
 )
 
 func TestMain(m *testing.M) {
@@ -54,15 +55,8 @@ func task[A any](f func(*shm.Process, A)) func(*shm.Process, A) {
 	return f
 }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func attempt(processes int, main func(*shm.Process, *board), options ...shm.Option) error {
-	return shm.Run(processes, func(p *shm.Process) { main(p, must(shm.New[board](p))) }, options...)
+	return shm.Run(processes, func(p *shm.Process) { main(p, assert.Must(shm.New[board](p))) }, options...)
 }
 
 func run(t *testing.T, processes int, main func(*shm.Process, *board), options ...shm.Option) {
@@ -98,10 +92,4 @@ func wantError(t *testing.T, err, kind error, parts ...string) {
 			t.Errorf("%q is not in the error: %v", part, err)
 		}
 	}
-}
-
-func panicOf(f func()) (err error) {
-	defer func() { err, _ = recover().(error) }()
-	f()
-	return nil
 }

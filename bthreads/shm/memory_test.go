@@ -12,6 +12,7 @@ import (
 
 	"github.com/btdbg/btdbg/bthreads"
 	"github.com/btdbg/btdbg/bthreads/shm"
+	"github.com/btdbg/btdbg/internal/assert"
 )
 
 func refusal[T any](p *shm.Process) error {
@@ -46,9 +47,9 @@ func TestTypesWithGoPointersAreRefused(t *testing.T) {
 			t.Error(err)
 		}
 	})
-	wantError(t, panicOf(registerWith[map[int]int]), shm.ErrNotPlain, "cannot register")
-	wantError(t, panicOf(registerWith[[]string]), shm.ErrNotPlain, "[0], of type string")
-	wantError(t, panicOf(registerWith[[1]shm.Mutex]), shm.ErrNotPlain, "pass a pointer")
+	wantError(t, assert.PanicOf(registerWith[map[int]int]), shm.ErrNotPlain, "cannot register")
+	wantError(t, assert.PanicOf(registerWith[[]string]), shm.ErrNotPlain, "[0], of type string")
+	wantError(t, assert.PanicOf(registerWith[[1]shm.Mutex]), shm.ErrNotPlain, "pass a pointer")
 }
 
 type parcel struct {
@@ -66,7 +67,7 @@ var describeParcel = task(func(_ *shm.Process, a parcel) {
 
 func TestAnArgumentArrivesWhole(t *testing.T) {
 	run(t, 2, func(p *shm.Process, _ *board) {
-		some, out := must(shm.Make[int](p, 3)), must(shm.Make[byte](p, 64))
+		some, out := assert.Must(shm.Make[int](p, 3)), assert.Must(shm.Make[byte](p, 64))
 		some[2] = 8
 		a := parcel{number: -4, words: [2]string{fmt.Sprint("né", 1), ""}, empty: []int{}, some: some[1:], large: [300]byte{299: 6}, out: out}
 		shm.Spawn(p, describeParcel, a, shm.On(1), shm.Name("a name"))
@@ -75,7 +76,7 @@ func TestAnArgumentArrivesWhole(t *testing.T) {
 			t.Errorf("it got %s", out)
 		}
 		a.some = []int{1}
-		wantError(t, panicOf(func() { shm.Spawn(p, describeParcel, a) }), shm.ErrNotPlain, ".some, of type []int, points outside the segment")
+		wantError(t, assert.PanicOf(func() { shm.Spawn(p, describeParcel, a) }), shm.ErrNotPlain, ".some, of type []int, points outside the segment")
 	})
 }
 
@@ -85,15 +86,15 @@ type link struct {
 }
 
 var prepend = task(func(p *shm.Process, value int) {
-	head := &must(shm.Lookup[shm.Ref[link]](p, "list"))[0]
-	added := must(shm.New[link](p))
+	head := &assert.Must(shm.Lookup[shm.Ref[link]](p, "list"))[0]
+	added := assert.Must(shm.New[link](p))
 	*added, *head = link{value, *head}, shm.RefTo(added)
-	must(shm.Segment[int](p, "makers", 3))[value] = p.Number()
+	assert.Must(shm.Segment[int](p, "makers", 3))[value] = p.Number()
 })
 
 func TestNamedSegmentsAndRefsAreTheSameEverywhere(t *testing.T) {
 	run(t, 3, func(p *shm.Process, _ *board) {
-		head := must(shm.Segment[shm.Ref[link]](p, "list", 1))
+		head := assert.Must(shm.Segment[shm.Ref[link]](p, "list", 1))
 		for i := range 3 {
 			shm.Spawn(p, prepend, i, shm.On(2-i))
 			p.Wait()
@@ -102,20 +103,20 @@ func TestNamedSegmentsAndRefsAreTheSameEverywhere(t *testing.T) {
 		for l := head[0].Get(); l != nil; l = l.next.Get() {
 			values = append(values, l.value)
 		}
-		if makers := must(shm.Lookup[int](p, "makers")); !slices.Equal(values, []int{2, 1, 0}) || !slices.Equal(makers, values) {
+		if makers := assert.Must(shm.Lookup[int](p, "makers")); !slices.Equal(values, []int{2, 1, 0}) || !slices.Equal(makers, values) {
 			t.Errorf("the list is %v, made by %v", values, makers)
 		}
 		_, err := shm.Segment[int](p, "makers", 4)
 		wantError(t, err, bthreads.ErrInvalid, `"makers" holds 3 of int, not 4 of int`)
 		_, err = shm.Lookup[uint](p, "makers")
 		wantError(t, err, bthreads.ErrInvalid, "not 3 of uint")
-		if err := p.Remove("makers"); err != nil || !slices.Equal(must(shm.Segment[int](p, "makers", 2)), []int{0, 0}) {
+		if err := p.Remove("makers"); err != nil || !slices.Equal(assert.Must(shm.Segment[int](p, "makers", 2)), []int{0, 0}) {
 			t.Errorf("the name was not free for a new segment: %v", err)
 		}
 		_, err = shm.Lookup[int](p, "absent")
 		wantError(t, err, shm.ErrNoSegment, `"absent"`)
 		wantError(t, p.Remove("absent"), shm.ErrNoSegment)
-		wantError(t, panicOf(func() { shm.RefTo(new(link)) }), bthreads.ErrInvalid)
+		wantError(t, assert.PanicOf(func() { shm.RefTo(new(link)) }), bthreads.ErrInvalid)
 	})
 }
 
@@ -129,7 +130,7 @@ func TestMemoryRunsOutAndComesBack(t *testing.T) {
 		_, err := shm.Make[int](p, -1)
 		wantError(t, err, bthreads.ErrInvalid)
 		for range 3 {
-			most := must(shm.Make[byte](p, size*3/4))
+			most := assert.Must(shm.Make[byte](p, size*3/4))
 			if slices.Max(most) != 0 {
 				t.Error("new memory is not zero")
 			}
@@ -141,16 +142,16 @@ func TestMemoryRunsOutAndComesBack(t *testing.T) {
 			wantError(t, shm.FreeSlice(p, most), bthreads.ErrInvalid, "free already")
 		}
 		wantError(t, shm.Free(p, new(int)), bthreads.ErrInvalid)
-		wantError(t, shm.FreeSlice(p, must(shm.Segment[int](p, "named", 1))), bthreads.ErrInvalid)
-		if shm.Free(p, (*int)(nil)) != nil || shm.FreeSlice(p, must(shm.Make[int](p, 0))) != nil || shm.Free(p, must(shm.New[struct{}](p))) != nil {
+		wantError(t, shm.FreeSlice(p, assert.Must(shm.Segment[int](p, "named", 1))), bthreads.ErrInvalid)
+		if shm.Free(p, (*int)(nil)) != nil || shm.FreeSlice(p, assert.Must(shm.Make[int](p, 0))) != nil || shm.Free(p, assert.Must(shm.New[struct{}](p))) != nil {
 			t.Error("cannot free nothing")
 		}
-		wantError(t, panicOf(func() {
+		wantError(t, assert.PanicOf(func() {
 			for {
 				p.Go(func() { b.count++ })
 			}
 		}), shm.ErrFull, "cannot make a thread")
 		p.Wait()
-		must(shm.Make[byte](p, size*3/4))
+		assert.Must(shm.Make[byte](p, size*3/4))
 	}, shm.Size(size))
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/btdbg/btdbg/bthreads"
 	"github.com/btdbg/btdbg/bthreads/sched"
 	"github.com/btdbg/btdbg/bthreads/shm"
+	"github.com/btdbg/btdbg/internal/assert"
 )
 
 var (
@@ -118,7 +119,7 @@ func TestWaitOutlastsEveryDescendant(t *testing.T) {
 
 // lateWork leaves a guest behind, which makes a thread when none is alive.
 var (
-	touch    = task(func(_ *shm.Process, path string) { must(os.Create(path)).Close() })
+	touch    = task(func(_ *shm.Process, path string) { assert.Must(os.Create(path)).Close() })
 	lateWork = task(func(p *shm.Process, path string) {
 		p.Kernel().Go(func() {
 			p.Kernel().Sleep(100 * time.Millisecond)
@@ -194,10 +195,10 @@ func TestGroupsRunSideBySide(t *testing.T) {
 func TestStartWorksUnderAnyPolicyOfTheKernel(t *testing.T) {
 	for _, policy := range []sched.Policy{sched.Random(1), sched.FIFO(), sched.Priority(3), sched.RoundRobin(1)} {
 		err := bthreads.Run(func(k *bthreads.Kernel) {
-			p := must(shm.Start(k, 2))
+			p := assert.Must(shm.Start(k, 2))
 			_, err := shm.Start(k, 1)
 			wantError(t, err, bthreads.ErrInvalid, "has a group already")
-			b := must(shm.New[board](p))
+			b := assert.Must(shm.New[board](p))
 			guest := k.Go(func() { increment(p, job{b, 50}) })
 			for range 6 {
 				shm.Spawn(p, increment, job{b, 50})
@@ -217,8 +218,8 @@ func TestTheLibraryRecordsOneProcessAndRefusesMore(t *testing.T) {
 	main := func(k *bthreads.Kernel) {
 		_, err := shm.Start(k, 2)
 		wantError(t, err, shm.ErrRecording, "cannot record a group of 2 processes")
-		p := must(shm.Start(k, 1))
-		b := must(shm.New[board](p))
+		p := assert.Must(shm.Start(k, 1))
+		b := assert.Must(shm.New[board](p))
 		for i := range 8 {
 			k.Go(func() { shm.Spawn(p, logNumber, job{b, i}); b.go1.Signal() })
 		}
@@ -247,24 +248,24 @@ func TestMisuse(t *testing.T) {
 	wantError(t, shm.Run(1, nil), bthreads.ErrInvalid, "needs a function")
 	wantError(t, shm.Run(1, nothing, shm.Size(1)), bthreads.ErrInvalid, "Size(1)")
 	wantError(t, shm.Run(1, nothing, shm.Size(1<<60)), bthreads.ErrInvalid, "32 GiB")
-	wantError(t, panicOf(func() { shm.Register(unregistered) }), bthreads.ErrInvalid, "init function")
+	wantError(t, assert.PanicOf(func() { shm.Register(unregistered) }), bthreads.ErrInvalid, "init function")
 	var kept *shm.Process
 	run(t, 2, func(p *shm.Process, b *board) {
 		kept = p
-		wantError(t, panicOf(func() { shm.Spawn(p, unregistered, 1) }), bthreads.ErrInvalid, "unregistered has not been given to Register")
-		wantError(t, panicOf(func() { shm.Spawn(p, logNumber, job{b, 1}, shm.On(2)) }), bthreads.ErrInvalid, "processes 0 to 1")
-		wantError(t, panicOf(func() { p.Go(func() {}, shm.On(1)) }), bthreads.ErrInvalid, "use Spawn")
-		wantError(t, panicOf(func() { p.Go(nil) }), bthreads.ErrInvalid)
+		wantError(t, assert.PanicOf(func() { shm.Spawn(p, unregistered, 1) }), bthreads.ErrInvalid, "unregistered has not been given to Register")
+		wantError(t, assert.PanicOf(func() { shm.Spawn(p, logNumber, job{b, 1}, shm.On(2)) }), bthreads.ErrInvalid, "processes 0 to 1")
+		wantError(t, assert.PanicOf(func() { p.Go(func() {}, shm.On(1)) }), bthreads.ErrInvalid, "use Spawn")
+		wantError(t, assert.PanicOf(func() { p.Go(nil) }), bthreads.ErrInvalid)
 		outside := make(chan error)
-		go func() { outside <- panicOf(b.mu.Lock) }()
+		go func() { outside <- assert.PanicOf(b.mu.Lock) }()
 		wantError(t, <-outside, bthreads.ErrOutside)
 		p.Go(func() {
-			wantError(t, panicOf(p.Wait), bthreads.ErrSelfWait)
+			wantError(t, assert.PanicOf(p.Wait), bthreads.ErrSelfWait)
 			wantError(t, p.MoveTo(-1), bthreads.ErrInvalid, "processes 0 to 1")
 			wantError(t, p.MoveTo(1), nil, "btdbg run")
 		}, shm.Movable())
 	})
-	wantError(t, panicOf(kept.Yield), bthreads.ErrRunOver)
+	wantError(t, assert.PanicOf(kept.Yield), bthreads.ErrRunOver)
 }
 
 func TestAMakerThatIsFarAheadYields(t *testing.T) {

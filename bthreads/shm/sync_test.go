@@ -9,6 +9,7 @@ import (
 
 	"github.com/btdbg/btdbg/bthreads"
 	"github.com/btdbg/btdbg/bthreads/shm"
+	"github.com/btdbg/btdbg/internal/assert"
 )
 
 // increment loses counts unless the mutex holds across its yield.
@@ -180,17 +181,17 @@ func TestReadersAndWritersTakeTurns(t *testing.T) {
 func TestMisuseOfLocks(t *testing.T) {
 	run(t, 1, func(p *shm.Process, b *board) {
 		for _, release := range []func(){b.mu.Unlock, b.rw.Unlock, b.rw.RUnlock, func() { b.changed.Wait(&b.mu) }} {
-			wantError(t, panicOf(release), bthreads.ErrNotHeld, "thread 1 (main)")
+			wantError(t, assert.PanicOf(release), bthreads.ErrNotHeld, "thread 1 (main)")
 		}
 		if !b.mu.TryLock() || b.mu.TryLock() || !b.rw.TryLock() {
 			t.Error("TryLock")
 		}
 		for _, take := range []func(){b.mu.Lock, b.rw.Lock, b.rw.RLock} {
-			wantError(t, panicOf(take), bthreads.ErrSelfWait)
+			wantError(t, assert.PanicOf(take), bthreads.ErrSelfWait)
 		}
-		p.Go(func() { wantError(t, panicOf(b.mu.Unlock), bthreads.ErrNotHeld, "thread 2 (other)") }, shm.Name("other"))
-		wantError(t, panicOf(new(shm.Mutex).Lock), bthreads.ErrInvalid, "*shm.Mutex must point into the segment")
-		wantError(t, panicOf(func() { b.go1.SignalN(-1) }), bthreads.ErrInvalid)
+		p.Go(func() { wantError(t, assert.PanicOf(b.mu.Unlock), bthreads.ErrNotHeld, "thread 2 (other)") }, shm.Name("other"))
+		wantError(t, assert.PanicOf(new(shm.Mutex).Lock), bthreads.ErrInvalid, "*shm.Mutex must point into the segment")
+		wantError(t, assert.PanicOf(func() { b.go1.SignalN(-1) }), bthreads.ErrInvalid)
 	})
 }
 
@@ -240,7 +241,7 @@ func TestAWaitingThreadRunsHandlersAndIsNotCancelled(t *testing.T) {
 	run(t, 1, func(p *shm.Process, b *board) {
 		k := p.Kernel()
 		if err := k.HandleSignal(syscall.SIGUSR1, func(syscall.Signal) {
-			wantError(t, panicOf(b.go2.Wait), bthreads.ErrInvalid, "a handler cannot block")
+			wantError(t, assert.PanicOf(b.go2.Wait), bthreads.ErrInvalid, "a handler cannot block")
 			b.go1.Signal()
 		}); err != nil {
 			t.Error(err)

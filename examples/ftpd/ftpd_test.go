@@ -14,6 +14,8 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+
+	"github.com/btdbg/btdbg/internal/assert"
 )
 
 const serverVariable = "FTPD_TEST_SERVER"
@@ -27,13 +29,6 @@ func TestMain(m *testing.M) {
 		serveOnGoroutines()
 	default:
 		os.Exit(m.Run())
-	}
-}
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
 	}
 }
 
@@ -56,17 +51,17 @@ func serverCommand(t testing.TB, kind string, arguments ...string) *exec.Cmd {
 func start(t testing.TB, kind string, arguments ...string) (address string, stop func() string) {
 	command := serverCommand(t, kind, arguments...)
 	out, err := command.StdoutPipe()
-	check(t, err)
-	check(t, command.Start())
+	assert.NoError(t, err)
+	assert.NoError(t, command.Start())
 	lines := bufio.NewReader(out)
 	first, err := lines.ReadString('\n')
-	check(t, err)
+	assert.NoError(t, err)
 	rest := make(chan []byte, 1)
 	go func() { log, _ := io.ReadAll(lines); rest <- log }()
 	return strings.TrimSpace(strings.TrimPrefix(first, "listening on ")), func() string {
-		check(t, command.Process.Signal(syscall.SIGINT))
+		assert.NoError(t, command.Process.Signal(syscall.SIGINT))
 		log := first + string(<-rest)
-		check(t, command.Wait())
+		assert.NoError(t, command.Wait())
 		return log
 	}
 }
@@ -74,7 +69,7 @@ func start(t testing.TB, kind string, arguments ...string) (address string, stop
 func writeRandom(t testing.TB, path string, size int) (sum string) {
 	content := make([]byte, size)
 	_, _ = rand.NewChaCha8([32]byte{1}).Read(content)
-	check(t, os.WriteFile(path, content, 0o600))
+	assert.NoError(t, os.WriteFile(path, content, 0o600))
 	return fmt.Sprintf("%x", sha256.Sum256(content))
 }
 
@@ -133,7 +128,7 @@ func TestNineClientsAndTheReplay(t *testing.T) {
 		t.Errorf("the log has %d whole transfers:\n%s", n, log)
 	}
 
-	check(t, os.RemoveAll(root))
+	assert.NoError(t, os.RemoveAll(root))
 	replayed, err := serverCommand(t, "threads", "--root", root, "--replay", trace).Output()
 	if err != nil || string(replayed) != log {
 		t.Errorf("the replay gave %v and\n%s\nwhere the recording gave\n%s", err, replayed, log)
@@ -144,12 +139,12 @@ func TestNothingOutsideTheRoot(t *testing.T) {
 	need(t, "python3")
 	outer := t.TempDir()
 	root, secret := filepath.Join(outer, "root"), filepath.Join(outer, "secret")
-	check(t, os.MkdirAll(filepath.Join(root, "sub"), 0o700))
-	check(t, os.WriteFile(secret, []byte("secret"), 0o600))
-	check(t, os.WriteFile(filepath.Join(root, "sub", "a file"), []byte("public"), 0o600))
-	check(t, syscall.Mkfifo(filepath.Join(root, "fifo"), 0o600))
+	assert.NoError(t, os.MkdirAll(filepath.Join(root, "sub"), 0o700))
+	assert.NoError(t, os.WriteFile(secret, []byte("secret"), 0o600))
+	assert.NoError(t, os.WriteFile(filepath.Join(root, "sub", "a file"), []byte("public"), 0o600))
+	assert.NoError(t, syscall.Mkfifo(filepath.Join(root, "fifo"), 0o600))
 	for name, target := range map[string]string{"absolute": secret, "relative": "../secret", "up": "..", "inside": "sub/a file"} {
-		check(t, os.Symlink(target, filepath.Join(root, name)))
+		assert.NoError(t, os.Symlink(target, filepath.Join(root, name)))
 	}
 	address, stop := start(t, "threads", "--root", root)
 	defer stop()

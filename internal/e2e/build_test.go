@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/e2e"
 )
 
@@ -28,7 +29,7 @@ func TestBadInputGivesOneMessageAndKeepsTheOldTrace(t *testing.T) {
 	dir := write(t, t.TempDir(), "go.mod", module, "good/main.go", hello, "lib/lib.go", "package lib\n",
 		"broken/main.go", "package main\n\nfunc main() { undefinedName() }\n", "old.btr", "precious", "notes.txt", "text",
 		"oldgo/go", "#!/bin/sh\necho '{\"GOVERSION\":\"go1.21.4\",\"GOOS\":\"linux\",\"GOARCH\":\"amd64\"}'\n")
-	check(t, os.Chmod(filepath.Join(dir, "oldgo/go"), 0o777))
+	assert.NoError(t, os.Chmod(filepath.Join(dir, "oldgo/go"), 0o777))
 	for _, c := range []struct{ args, env, said string }{
 		{"./missing", "", "missing"},
 		{"./broken", "", "undefined: undefinedName"},
@@ -134,12 +135,12 @@ func TestFirstBuildsAtOnceAndLatestTrace(t *testing.T) {
 	first, second := runWithEnv(t, dir, env, "record", "."), wait()
 	expect(t, first, 0, "hello", "recording to app.btr with seed")
 	expect(t, second, 0, "hello")
-	contains(t, first.Stderr+second.Stderr, "first build")
+	assert.ContainsWords(t, first.Stderr+second.Stderr, "first build")
 	if grafts, _ := os.ReadDir(filepath.Join(cache, "goroot")); len(grafts) != 1 {
 		t.Errorf("want one graft, got %v", grafts)
 	}
 	expect(t, runWithEnv(t, t.TempDir(), env, "replay"), 0, "app.btr", "hello")
-	check(t, os.RemoveAll(cache))
+	assert.NoError(t, os.RemoveAll(cache))
 	expect(t, runWithEnv(t, dir, env, "replay"), 0, "app.btr", "hello")
 }
 
@@ -147,16 +148,16 @@ func TestDoctorHelpAndCompletion(t *testing.T) {
 	t.Parallel()
 	healthy := e2e.Run(t, "", "doctor")
 	expect(t, healthy, 0)
-	contains(t, healthy.Stdout, "ok linux", "ok go go1.", "ptrace", "ok kernel")
+	assert.ContainsWords(t, healthy.Stdout, "ok linux", "ok go go1.", "ptrace", "ok kernel")
 	sick := runWithEnv(t, t.TempDir(), []string{"PATH=/nowhere"}, "doctor")
 	expect(t, sick, 125)
-	contains(t, sick.Stdout, "FAILED go there is no go command")
+	assert.ContainsWords(t, sick.Stdout, "FAILED go there is no go command")
 
 	for _, command := range []string{"record", "replay", "run", "build", "show", "doctor"} {
-		contains(t, e2e.Run(t, "", command, "--help").Stdout, "Examples: btdbg "+command)
+		assert.ContainsWords(t, e2e.Run(t, "", command, "--help").Stdout, "Examples: btdbg "+command)
 	}
-	contains(t, e2e.Run(t, "", "completion", "bash").Stdout, "__start_btdbg")
-	contains(t, e2e.Run(t, "", "__complete", "record", "--policy", "").Stdout, "round-robin fifo random")
-	contains(t, e2e.Run(t, "", "--version").Stdout, "trace formats up to 1")
+	assert.ContainsWords(t, e2e.Run(t, "", "completion", "bash").Stdout, "__start_btdbg")
+	assert.ContainsWords(t, e2e.Run(t, "", "__complete", "record", "--policy", "").Stdout, "round-robin fifo random")
+	assert.ContainsWords(t, e2e.Run(t, "", "--version").Stdout, "trace formats up to 1")
 	expect(t, e2e.Run(t, "", "recort"), 125, "record")
 }

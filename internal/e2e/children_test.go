@@ -9,6 +9,7 @@ import (
 
 	"github.com/creack/pty"
 
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/e2e"
 )
 
@@ -32,30 +33,30 @@ func TestChildOutputKeepsItsOrderInOneFile(t *testing.T) {
 	dir := t.TempDir()
 	command := e2e.Command(t, dir, "record", "-o", "run.btr", zoo(t), "--", "inherit", "for i in 1 2; do echo out; echo err >&2; done")
 	both, err := os.Create(filepath.Join(dir, "log"))
-	check(t, err)
+	assert.NoError(t, err)
 	defer both.Close()
 	command.Stdout, command.Stderr = both, both
 	expect(t, e2e.Start(t, command)(), 0)
 	const want = "start out err out err end"
-	contains(t, read(t, both.Name()), want)
-	contains(t, e2e.Run(t, dir, "replay", "run.btr").Stdout, want)
+	assert.ContainsWords(t, read(t, both.Name()), want)
+	assert.ContainsWords(t, e2e.Run(t, dir, "replay", "run.btr").Stdout, want)
 }
 
 func TestChildThatOutlivesTheProgramKeepsItsOutput(t *testing.T) {
 	t.Parallel()
 	command := e2e.Command(t, "", "record", zoo(t), "--", "inherit", " read word; echo $word")
 	input, typed, err := os.Pipe()
-	check(t, err)
+	assert.NoError(t, err)
 	shown, output, err := os.Pipe()
-	check(t, err)
+	assert.NoError(t, err)
 	command.Stdin, command.Stdout, command.Stderr = input, output, output
 	expect(t, e2e.Start(t, command)(), 0)
 	output.Close()
 	_, err = io.WriteString(typed, "late\n")
-	check(t, err)
+	assert.NoError(t, err)
 	all, err := io.ReadAll(shown)
-	check(t, err)
-	contains(t, string(all), "start end late")
+	assert.NoError(t, err)
+	assert.ContainsWords(t, string(all), "start end late")
 }
 
 func TestChildOutputThatNobodyReadsEndsTheRun(t *testing.T) {
@@ -63,12 +64,12 @@ func TestChildOutputThatNobodyReadsEndsTheRun(t *testing.T) {
 	dir := t.TempDir()
 	command := e2e.Command(t, dir, "record", "-o", "run.btr", zoo(t), "--", "inherit", "yes")
 	shown, output, err := os.Pipe()
-	check(t, err)
+	assert.NoError(t, err)
 	command.Stdout = output
 	wait := e2e.Start(t, command)
 	output.Close()
 	_, err = io.ReadFull(shown, make([]byte, 100))
-	check(t, err)
+	assert.NoError(t, err)
 	shown.Close()
 	expect(t, wait(), 141)
 	expect(t, e2e.Run(t, dir, "replay", "run.btr"), 141)
@@ -77,7 +78,7 @@ func TestChildOutputThatNobodyReadsEndsTheRun(t *testing.T) {
 func TestChildKeepsATerminalWithAWarning(t *testing.T) {
 	t.Parallel()
 	screen, terminal, err := pty.Open()
-	check(t, err)
+	assert.NoError(t, err)
 	defer screen.Close()
 	defer terminal.Close()
 	command := e2e.Command(t, "", "record", zoo(t), "--", "inherit", "test -t 1")

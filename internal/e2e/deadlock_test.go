@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/e2e"
 )
 
@@ -40,8 +41,8 @@ func TestTwoLocksDeadlocksAndReplays(t *testing.T) {
 	for range 3 {
 		expect(t, e2e.MustReplay(t, trace, r), 2, report...)
 	}
-	contains(t, e2e.Run(t, "", "show", trace).Stdout, append(report, "is preempted")...)
-	contains(t, e2e.Run(t, "", "show", "--json", trace).Stdout, `"format":1`, `"threads":3`, `"outcome":{"kind":"deadlock","status":2}`)
+	assert.ContainsWords(t, e2e.Run(t, "", "show", trace).Stdout, append(report, "is preempted")...)
+	assert.ContainsWords(t, e2e.Run(t, "", "show", "--json", trace).Stdout, `"format":1`, `"threads":3`, `"outcome":{"kind":"deadlock","status":2}`)
 }
 
 func TestReaderBehindWriterIsACycle(t *testing.T) {
@@ -86,7 +87,7 @@ func TestWaitingIsNoDeadlock(t *testing.T) {
 				t.Parallel()
 				command := e2e.Command(t, "", "run", "--time", clock, zoo(t), "--", name)
 				input, err := command.StdinPipe()
-				check(t, err)
+				assert.NoError(t, err)
 				wait := e2e.Start(t, command)
 				pause()
 				_, _ = io.WriteString(input, "late") // only one of them reads it
@@ -107,10 +108,10 @@ func TestIdleListenerWaitsOnlyInRealTime(t *testing.T) {
 	address := server.line()
 	pause()
 	idle, err := net.Dial("tcp", address)
-	check(t, err)
+	assert.NoError(t, err)
 	defer idle.Close()
 	pause()
-	check(t, server.Process.Signal(os.Interrupt))
+	assert.NoError(t, server.Process.Signal(os.Interrupt))
 	expect(t, server.finish(), 130)
 }
 
@@ -127,7 +128,7 @@ func TestThreadWithoutPointsIsNamedAndCanBeInterrupted(t *testing.T) {
 	shell := append([]string{"sh", "-c", `exec "$0" "$@" 2>&1`}, command.Args...)
 	command.Path, command.Args = "/bin/sh", shell
 	l := startLive(t, command)
-	contains(t, l.line(), "thread 1 has run for 5 seconds without a scheduling point", place(t, "waits.go", "stalled"), "main.stall")
-	check(t, l.Process.Signal(os.Interrupt))
+	assert.ContainsWords(t, l.line(), "thread 1 has run for 5 seconds without a scheduling point", place(t, "waits.go", "stalled"), "main.stall")
+	assert.NoError(t, l.Process.Signal(os.Interrupt))
 	expect(t, l.finish(), 130)
 }

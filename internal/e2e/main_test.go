@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/e2e"
 )
 
@@ -34,30 +35,13 @@ func expect(t *testing.T, r e2e.Result, status int, said ...string) {
 	if r.Status != status {
 		t.Fatalf("want status %d, got %v", status, r)
 	}
-	contains(t, r.Stderr, said...)
-}
-
-func contains(t *testing.T, text string, parts ...string) {
-	t.Helper()
-	squeezed := strings.Join(strings.Fields(text), " ")
-	for _, part := range parts {
-		if !strings.Contains(squeezed, part) {
-			t.Fatalf("want %q in:\n%s", part, text)
-		}
-	}
-}
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
+	assert.ContainsWords(t, r.Stderr, said...)
 }
 
 func read(t *testing.T, path string) string {
 	t.Helper()
 	data, err := os.ReadFile(path)
-	check(t, err)
+	assert.NoError(t, err)
 	return string(data)
 }
 
@@ -66,8 +50,8 @@ func write(t *testing.T, dir string, namesAndTexts ...string) string {
 	t.Helper()
 	for i := 0; i < len(namesAndTexts); i += 2 {
 		path := filepath.Join(dir, namesAndTexts[i])
-		check(t, os.MkdirAll(filepath.Dir(path), 0o777))
-		check(t, os.WriteFile(path, []byte(namesAndTexts[i+1]), 0o666))
+		assert.NoError(t, os.MkdirAll(filepath.Dir(path), 0o777))
+		assert.NoError(t, os.WriteFile(path, []byte(namesAndTexts[i+1]), 0o666))
 	}
 	return dir
 }
@@ -94,7 +78,7 @@ type live struct {
 func startLive(t *testing.T, command *exec.Cmd) *live {
 	t.Helper()
 	r, w, err := os.Pipe()
-	check(t, err)
+	assert.NoError(t, err)
 	t.Cleanup(func() { r.Close() })
 	command.Stdout = w
 	l := &live{Cmd: command, t: t, lines: bufio.NewReader(r), wait: e2e.Start(t, command)}

@@ -11,6 +11,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/e2e"
 )
 
@@ -145,7 +146,7 @@ func TestEndingsReplay(t *testing.T) {
 			trace, r := recordZoo(t, c.name)
 			expect(t, r, c.status, c.said)
 			expect(t, e2e.MustReplay(t, trace, r), c.status, c.said)
-			contains(t, e2e.Run(t, "", "show", "--json", trace).Stdout, fmt.Sprintf(`"kind":%q,"status":%d`, c.kind, c.status))
+			assert.ContainsWords(t, e2e.Run(t, "", "show", "--json", trace).Stdout, fmt.Sprintf(`"kind":%q,"status":%d`, c.kind, c.status))
 		})
 	}
 }
@@ -159,7 +160,7 @@ func TestInputsReplayWithEverythingGone(t *testing.T) {
 	record.Stdin, record.Env = strings.NewReader("typed"), append(os.Environ(), "GREETING=hello \xff")
 	r := e2e.Start(t, record)()
 	expect(t, r, 7)
-	contains(t, r.Stdout, `stdin "typed"`, `file "old text"`, "env hello \xff")
+	assert.ContainsWords(t, r.Stdout, `stdin "typed"`, `file "old text"`, "env hello \xff")
 	if text := read(t, file); text != "old textseen\n" {
 		t.Errorf("the recording left the file as %q", text)
 	}
@@ -167,8 +168,8 @@ func TestInputsReplayWithEverythingGone(t *testing.T) {
 		t.Errorf("a trace holds secrets, but this one is %v (%v)", info.Mode(), err)
 	}
 
-	check(t, os.RemoveAll(source))
-	check(t, os.Remove(file))
+	assert.NoError(t, os.RemoveAll(source))
+	assert.NoError(t, os.Remove(file))
 	replay := e2e.Command(t, "", "replay", trace)
 	replay.Env = []string{"PATH=/nowhere", "HOME=" + t.TempDir(), "GOMAXPROCS=7"}
 	if again := e2e.Start(t, replay)(); again.Stdout != r.Stdout || again.Status != 7 {
@@ -206,16 +207,16 @@ func TestServerEndedByInterruptReplays(t *testing.T) {
 	trace := filepath.Join(t.TempDir(), "run.btr")
 	server := startLive(t, e2e.Command(t, "", "record", "-o", trace, zoo(t), "--", "fileserver", served))
 	response, err := http.Get("http://" + server.line() + "/big")
-	check(t, err)
+	assert.NoError(t, err)
 	body, err := io.ReadAll(response.Body)
 	if err != nil || string(body) != read(t, filepath.Join(served, "big")) {
 		t.Fatalf("got %d bytes, %v", len(body), err)
 	}
-	check(t, server.Process.Signal(os.Interrupt))
+	assert.NoError(t, server.Process.Signal(os.Interrupt))
 	r := server.finish()
 	expect(t, r, 130)
-	contains(t, r.Stdout, "/big")
-	check(t, os.RemoveAll(served))
+	assert.ContainsWords(t, r.Stdout, "/big")
+	assert.NoError(t, os.RemoveAll(served))
 	e2e.MustReplay(t, trace, r)
 }
 
@@ -227,10 +228,10 @@ func TestInterruptArrivesOnce(t *testing.T) {
 			command := e2e.Command(t, "", "run", zoo(t), "--", "interrupts")
 			command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 			input, err := command.StdinPipe()
-			check(t, err)
+			assert.NoError(t, err)
 			l := startLive(t, command)
 			l.line()
-			check(t, syscall.Kill(sign*l.Process.Pid, syscall.SIGINT))
+			assert.NoError(t, syscall.Kill(sign*l.Process.Pid, syscall.SIGINT))
 			l.line()
 			pause() // a second copy would come in this time
 			input.Close()
@@ -255,7 +256,7 @@ func TestWarningsAreGivenOnceAndShown(t *testing.T) {
 				t.Errorf("want one warning: %v", r)
 			}
 			e2e.MustReplay(t, trace, r)
-			contains(t, e2e.Run(t, "", "show", trace).Stdout, want)
+			assert.ContainsWords(t, e2e.Run(t, "", "show", trace).Stdout, want)
 		})
 	}
 }

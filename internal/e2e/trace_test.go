@@ -12,6 +12,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/e2e"
 	"github.com/btdbg/btdbg/internal/event"
 	"github.com/btdbg/btdbg/internal/systable"
@@ -22,19 +23,19 @@ import (
 // it returns true; the event is returned as it was before.
 func rewrite(t *testing.T, trace string, change func(e *event.Event) bool) (copied string, original event.Event) {
 	r, err := replay.NewReader(strings.NewReader(read(t, trace)))
-	check(t, err)
+	assert.NoError(t, err)
 	var executable, out bytes.Buffer
-	check(t, r.ReadExecutable(&executable))
+	assert.NoError(t, r.ReadExecutable(&executable))
 	w, err := replay.NewWriter(&out, r.Header)
-	check(t, err)
-	check(t, w.WriteExecutable(&executable))
+	assert.NoError(t, err)
+	assert.NoError(t, w.WriteExecutable(&executable))
 	for e := new(event.Event); r.Next(e); w.Append(e) {
 		if before := *e; original.Kind == 0 && change(e) {
 			original = before
 		}
 	}
-	check(t, r.Err())
-	check(t, w.Close())
+	assert.NoError(t, r.Err())
+	assert.NoError(t, w.Close())
 	if original.Kind == 0 {
 		t.Fatal("no event was changed")
 	}
@@ -103,7 +104,7 @@ func mustReplayUpToCut(t *testing.T, trace, recorded string, flags ...string) st
 	if !strings.HasPrefix(recorded, r.Stdout) {
 		t.Fatalf("the replay is no prefix of the recording:\n%s\n=== replay: %v", recorded, r)
 	}
-	contains(t, e2e.Run(t, "", "show", "--json", trace).Stdout, `"kind":"cut"`)
+	assert.ContainsWords(t, e2e.Run(t, "", "show", "--json", trace).Stdout, `"kind":"cut"`)
 	return r.Stdout
 }
 
@@ -114,14 +115,14 @@ func TestKilledRecordingReplaysUpToTheCut(t *testing.T) {
 			trace := filepath.Join(t.TempDir(), "run.btr")
 			l := startLive(t, e2e.Command(t, "", "record", "-o", trace, zoo(t), "--", "count"))
 			pid, err := strconv.Atoi(l.line())
-			check(t, err)
+			assert.NoError(t, err)
 			// Once the growing trace has a line, no kill may lose it.
 			sure := l.line()
 			for !strings.Contains(e2e.Run(t, "", "replay", trace).Stdout, sure) {
 				l.line()
 			}
 			if strings.Contains(victims, "btdbg") {
-				check(t, l.Process.Kill())
+				assert.NoError(t, l.Process.Kill())
 			}
 			if strings.Contains(victims, "program") {
 				_ = syscall.Kill(pid, syscall.SIGKILL) // it may have followed btdbg already
@@ -129,7 +130,7 @@ func TestKilledRecordingReplaysUpToTheCut(t *testing.T) {
 			r := l.finish() // which hangs if the program outlives btdbg
 			expect(t, r, 137)
 			replayed := mustReplayUpToCut(t, trace, r.Stdout)
-			contains(t, replayed, sure)
+			assert.ContainsWords(t, replayed, sure)
 			if lost := strings.Count(r.Stdout[len(replayed):], "\n"); victims == "program" && lost > 1 {
 				t.Errorf("%d lines were lost, though btdbg lived", lost)
 			}
@@ -158,8 +159,8 @@ func TestTraceThatCannotGrowReplaysUpToTheCut(t *testing.T) {
 				t.Skipf("a small disk needs a user namespace, which this machine refuses: %s", r.Stderr)
 			}
 			expect(t, r, 125, said, "replays up to there")
-			contains(t, r.Stdout, "39 ")
-			contains(t, mustReplayUpToCut(t, filepath.Join(dir, "run.btr"), r.Stdout), "2 ")
+			assert.ContainsWords(t, r.Stdout, "39 ")
+			assert.ContainsWords(t, mustReplayUpToCut(t, filepath.Join(dir, "run.btr"), r.Stdout), "2 ")
 		})
 	}
 }
@@ -195,14 +196,14 @@ func TestMaxSizeEndsTheTraceAndNotTheRun(t *testing.T) {
 	if size := len(read(t, trace)); size < 14e6 || size > 16e6 || !strings.HasPrefix(lastLine(r.Stdout), "29 ") {
 		t.Errorf("the trace has %d bytes: %v", size, r)
 	}
-	contains(t, mustReplayUpToCut(t, trace, r.Stdout), "2 ")
+	assert.ContainsWords(t, mustReplayUpToCut(t, trace, r.Stdout), "2 ")
 }
 
 func TestExecEndsTheRecording(t *testing.T) {
 	t.Parallel()
 	trace, r := recordZoo(t, "exec")
 	expect(t, r, 4, "called exec")
-	contains(t, mustReplayUpToCut(t, trace, r.Stdout), "before")
+	assert.ContainsWords(t, mustReplayUpToCut(t, trace, r.Stdout), "before")
 }
 
 func TestBadTracesAreRefusedBeforeAnythingRuns(t *testing.T) {
@@ -212,7 +213,7 @@ func TestBadTracesAreRefusedBeforeAnythingRuns(t *testing.T) {
 	flipped := []byte(whole)
 	flipped[len(flipped)-30] ^= 4
 	dir := write(t, t.TempDir(), "empty", "", "text", "package main\n", "flipped", string(flipped), "short", whole[:len(whole)-1_200_000], "stub", whole[:1000])
-	check(t, os.Mkdir(filepath.Join(dir, "folder"), 0o777))
+	assert.NoError(t, os.Mkdir(filepath.Join(dir, "folder"), 0o777))
 	for name, said := range map[string]string{
 		"empty": "not a btdbg trace", "text": "not a btdbg trace", "folder": "not a btdbg trace", "missing": "no such file",
 		"flipped": "damaged", "short": "truncated", "stub": "truncated",
@@ -224,7 +225,7 @@ func TestBadTracesAreRefusedBeforeAnythingRuns(t *testing.T) {
 			}
 		}
 	}
-	contains(t, mustReplayUpToCut(t, filepath.Join(dir, "short"), recorded.Stdout, "--partial"), "0 ")
+	assert.ContainsWords(t, mustReplayUpToCut(t, filepath.Join(dir, "short"), recorded.Stdout, "--partial"), "0 ")
 }
 
 func TestShowPassesNoEscapeCodes(t *testing.T) {

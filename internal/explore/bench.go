@@ -65,10 +65,10 @@ type attempt struct {
 
 func newBench(s *Settings) (b *bench, err error) {
 	b = &bench{Settings: s}
-	if b.boardFile, err = memoryFile("btdbg-board"); err != nil {
+	if b.boardFile, err = launch.MemoryFile("btdbg-board", 0); err != nil {
 		return nil, err
 	}
-	if b.output, err = memoryFile("btdbg-output"); err == nil {
+	if b.output, err = launch.MemoryFile("btdbg-output", 0); err == nil {
 		_, err = unix.FcntlInt(b.output.Fd(), unix.F_SETFL, unix.O_APPEND)
 	}
 	if err = errors.Join(err, b.boardFile.Truncate(int64(trial.Size))); err == nil {
@@ -80,14 +80,6 @@ func newBench(s *Settings) (b *bench, err error) {
 	}
 	b.scratch, _ = os.MkdirTemp("", "bt") // without one, tests get what go test gives them
 	return b, nil
-}
-
-func memoryFile(name string) (*os.File, error) {
-	fd, err := unix.MemfdCreate(name, unix.MFD_CLOEXEC)
-	if err != nil {
-		return nil, fmt.Errorf("cannot make a file in memory: %w", err)
-	}
-	return os.NewFile(uintptr(fd), name), nil
 }
 
 func (b *bench) close() {

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/corpus"
 	"github.com/btdbg/btdbg/internal/e2e"
 	"github.com/btdbg/btdbg/internal/explore"
@@ -21,11 +22,11 @@ func TestTwoLocksIsExplained(t *testing.T) {
 	if f.Kind != explore.Deadlock || f.Preemptions != 1 {
 		t.Fatalf("%+v", f)
 	}
-	contains(t, s.Stdout, "deadlock: 2 threads wait for each other", "thread 1 thread 2 thread 3",
+	assert.ContainsWords(t, s.Stdout, "deadlock: 2 threads wait for each other", "thread 1 thread 2 thread 3",
 		"PREEMPTED at main.go:19 second.Lock() blocks at main.go:19 second.Lock() blocks at main.go:19",
 		"It needs 1 preemption: thread", "btdbg replay "+f.Trace+" btdbg debug "+f.Trace)
 	trace, err := launch.OpenTrace(f.Trace)
-	check(t, err)
+	assert.NoError(t, err)
 	defer trace.Close()
 	if trace.Header.Options["minimised"] != "1" {
 		t.Errorf("the trace has the options %v", trace.Header.Options)
@@ -36,7 +37,7 @@ func TestEveryBugIsFoundAndReplays(t *testing.T) {
 	statuses := map[explore.Kind]int{explore.Test: 1, explore.Panic: 2, explore.Deadlock: 2, explore.Leak: 2, explore.Livelock: 2}
 	for _, folder := range []string{"corpus/bugs", "corpus/web"} {
 		listed, err := corpus.Bugs(e2e.Root("testdata", folder))
-		check(t, err)
+		assert.NoError(t, err)
 		s := search(t, 1, "", "test", "--runs=5000", "--leaks", "--no-minimise", "-skip=Fixed", binary(t, folder, "--test"))
 		for _, bug := range listed {
 			f := s.Failure(bug.Test)
@@ -67,7 +68,7 @@ func TestFailuresAreCutToTheLeast(t *testing.T) {
 }
 
 func TestDelaysAreBoundedAndReported(t *testing.T) {
-	contains(t, search(t, 1, "", "test", "-run=SleepToWait$", bugs(t)).Stdout, "It needs a delay")
+	assert.ContainsWords(t, search(t, 1, "", "test", "-run=SleepToWait$", bugs(t)).Stdout, "It needs a delay")
 	search(t, 0, "", "test", "-run=SleepToWait$", "--runs=300", "--max-delay=900us", bugs(t))
 }
 
@@ -91,7 +92,7 @@ func logged(t *testing.T, program string, flags ...string) (searched, []string) 
 	log := filepath.Join(t.TempDir(), "log")
 	s := search(t, 0, "", "explore", append(flags, binary(t, "programs/orders"), "--", program, log)...)
 	text, err := os.ReadFile(log)
-	check(t, err)
+	assert.NoError(t, err)
 	lines := strings.Fields(string(text))
 	slices.Sort(lines)
 	return s, lines
@@ -138,7 +139,7 @@ func TestExhaustedIsSaidOnlyWhenTrue(t *testing.T) {
 		t.Error(s.Result)
 	}
 	s, _ := logged(t, "stores", "--policy=dfs", "--max-preemptions=0")
-	contains(t, s.Stdout, "exhausted the 1 schedule with at most 0 preemptions")
+	assert.ContainsWords(t, s.Stdout, "exhausted the 1 schedule with at most 0 preemptions")
 }
 
 func TestEveryPolicyRecords(t *testing.T) {

@@ -3,9 +3,9 @@ package explore_test
 import (
 	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/corpus"
 	"github.com/btdbg/btdbg/internal/e2e"
 )
@@ -36,23 +36,6 @@ func search(t testing.TB, status int, dir, verb string, args ...string) searched
 		t.Fatalf("want status %d, got %v", status, r)
 	}
 	report, err := corpus.ReadReport(path)
-	check(t, err)
+	assert.NoError(t, err)
 	return searched{r, report}
-}
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func contains(t *testing.T, text string, parts ...string) {
-	t.Helper()
-	squeezed := strings.Join(strings.Fields(text), " ")
-	for _, part := range parts {
-		if !strings.Contains(squeezed, part) {
-			t.Errorf("want %q in:\n%s", part, text)
-		}
-	}
 }

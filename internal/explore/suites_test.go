@@ -12,13 +12,14 @@ import (
 	"testing"
 	"time"
 
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/corpus"
 	"github.com/btdbg/btdbg/internal/e2e"
 )
 
 func TestSoundTestsPass(t *testing.T) {
 	s := search(t, 0, e2e.Root("testdata/corpus"), "test", "--runs=6", "-v", "./sound", "./notests")
-	contains(t, s.Stdout, "? corpus/notests [no test files]", "ok corpus/sound", "16 tests: tried 102 schedules",
+	assert.ContainsWords(t, s.Stdout, "? corpus/notests [no test files]", "ok corpus/sound", "16 tests: tried 102 schedules",
 		"--- PASS: TestParallelSubtests/c", "--- PASS: Example", "--- PASS: FuzzUpper/seed#0", "the parallel tests together: tried 6")
 	if strings.Contains(s.Stdout, "note:") || strings.Contains(s.Stdout+s.Stderr, "\x1b") {
 		t.Fatal(s.Result)
@@ -37,7 +38,7 @@ func TestSpinnersEndUnderEveryPolicy(t *testing.T) {
 func TestAwkwardTestsAreNoFailures(t *testing.T) {
 	t.Setenv("AWKWARD_FOLDER", t.TempDir())
 	s := search(t, 0, e2e.Root("testdata/corpus"), "test", "--runs=28", "./awkward")
-	contains(t, s.Stdout, "TestOnlyOnce: it fails after earlier runs in the same process",
+	assert.ContainsWords(t, s.Stdout, "TestOnlyOnce: it fails after earlier runs in the same process",
 		"TestNeedsAnEarlierTest: it fails alone", "TestLeavesAFile: set aside", "file exists",
 		"TestNeedsInlining: set aside, since it passes under go test", "2 set aside")
 	if len(s.SetAside) != 2 {
@@ -51,8 +52,8 @@ func module(t *testing.T, namesAndTexts ...string) string {
 	dir := t.TempDir()
 	for files := append(namesAndTexts, "go.mod", "module m\ngo 1.26\n"); len(files) > 0; files = files[2:] {
 		path := filepath.Join(dir, files[0])
-		check(t, os.MkdirAll(filepath.Dir(path), 0o777))
-		check(t, os.WriteFile(path, []byte(files[1]), 0o666))
+		assert.NoError(t, os.MkdirAll(filepath.Dir(path), 0o777))
+		assert.NoError(t, os.WriteFile(path, []byte(files[1]), 0o666))
 	}
 	return dir
 }
@@ -71,7 +72,7 @@ func TestHangs(t *testing.T) { t.Run("sub", func(t *testing.T) { t.TempDir(); se
 	ends, output := map[string]string{}, map[string]string{}
 	for decoder := json.NewDecoder(strings.NewReader(s.Stdout)); decoder.More(); {
 		var e struct{ Action, Package, ImportPath, Test, Output string }
-		check(t, decoder.Decode(&e))
+		assert.NoError(t, decoder.Decode(&e))
 		name := strings.TrimSpace(e.Package + e.ImportPath + " " + e.Test)
 		if output[name] += e.Output; e.Action == "pass" || e.Action == "fail" || e.Action == "skip" {
 			ends[name] += e.Action
@@ -85,9 +86,9 @@ func TestHangs(t *testing.T) { t.Run("sub", func(t *testing.T) { t.TempDir(); se
 			t.Errorf("%s ended with %q, want %s", name, ends[name], want)
 		}
 	}
-	contains(t, output["m/broken"], "undefined: missing")
-	contains(t, output["m/mixed TestPasses/sub"], "logged")
-	contains(t, output["m/mixed TestHangs"], "deadlock", "It needs no preemption", "btdbg debug")
+	assert.ContainsWords(t, output["m/broken"], "undefined: missing")
+	assert.ContainsWords(t, output["m/mixed TestPasses/sub"], "logged")
+	assert.ContainsWords(t, output["m/mixed TestHangs"], "deadlock", "It needs no preemption", "btdbg debug")
 	if left, _ := os.ReadDir(scratch); len(left) > 0 {
 		t.Errorf("%v was left in TMPDIR", left)
 	}
@@ -97,21 +98,21 @@ func TestInterruptKeepsWhatWasFound(t *testing.T) {
 	dir := t.TempDir()
 	command := e2e.Command(t, dir, "test", "--budget=1h", "--report=report.json", "-run=CloseTwice", bugs(t))
 	r, w, err := os.Pipe()
-	check(t, err)
+	assert.NoError(t, err)
 	defer r.Close()
 	command.Stdout = w
 	wait := e2e.Start(t, command)
 	w.Close()
 	_, err = bufio.NewReader(r).ReadString('\n')
-	check(t, err)
-	check(t, command.Process.Signal(os.Interrupt))
+	assert.NoError(t, err)
+	assert.NoError(t, command.Process.Signal(os.Interrupt))
 	_, _ = io.Copy(io.Discard, r)
 	result := wait()
 	report, err := corpus.ReadReport(filepath.Join(dir, "report.json"))
-	if check(t, err); result.Status != 1 || !report.Interrupted || len(report.Failures) != 1 {
+	if assert.NoError(t, err); result.Status != 1 || !report.Interrupted || len(report.Failures) != 1 {
 		t.Fatalf("%+v\n%v", report, result)
 	}
-	contains(t, e2e.Run(t, dir, "replay", report.Failures[0].Trace).Stderr, "close of closed channel")
+	assert.ContainsWords(t, e2e.Run(t, dir, "replay", report.Failures[0].Trace).Stderr, "close of closed channel")
 }
 
 func TestBadFlagsAreRefused(t *testing.T) {
@@ -121,7 +122,7 @@ func TestBadFlagsAreRefused(t *testing.T) {
 		"--policy=dfs --shard=1/2": "--shard splits seeds", "--report=/nowhere/r.json": "cannot write the report", "-bench=.": "unknown flag",
 	} {
 		r := e2e.Run(t, "", append([]string{"test"}, strings.Fields(flags)...)...)
-		if contains(t, r.Stderr, said); r.Status != 125 {
+		if assert.ContainsWords(t, r.Stderr, said); r.Status != 125 {
 			t.Errorf("%s: %v", flags, r)
 		}
 	}
@@ -140,7 +141,7 @@ func BenchmarkSchedules(b *testing.B) {
 		}
 		searching, began = searching+time.Since(began), time.Now()
 		for range starts {
-			check(b, exec.Command(path, "-test.run="+test).Run())
+			assert.NoError(b, exec.Command(path, "-test.run="+test).Run())
 		}
 		starting += time.Since(began)
 	}

@@ -67,7 +67,7 @@ type Channel struct {
 
 // Open makes a channel and starts moving events through it.
 func Open(s Settings) (*Channel, error) {
-	file, err := memoryFile("btdbg-control", unix.MFD_CLOEXEC)
+	file, err := MemoryFile("btdbg-control", 0)
 	if err != nil {
 		return nil, err
 	}
@@ -106,8 +106,9 @@ func flag(set bool) string {
 	return ""
 }
 
-func memoryFile(name string, flags int) (*os.File, error) {
-	fd, err := unix.MemfdCreate(name, flags)
+// MemoryFile makes a file in memory that no child inherits.
+func MemoryFile(name string, flags int) (*os.File, error) {
+	fd, err := unix.MemfdCreate(name, flags|unix.MFD_CLOEXEC)
 	if err != nil {
 		return nil, fmt.Errorf("cannot make a file in memory: %w", err)
 	}

@@ -84,9 +84,9 @@ func (t *Trace) Executable() (*os.File, error) {
 		return nil, fmt.Errorf("%s was made by the thread library and holds no program; replay it from the program that made it", t.Path)
 	}
 	// Linux 6.3 added MFD_EXEC, and may be set to insist on it.
-	written, err := memoryFile("btdbg-replay", unix.MFD_CLOEXEC|unix.MFD_EXEC)
+	written, err := MemoryFile("btdbg-replay", unix.MFD_EXEC)
 	if errors.Is(err, unix.EINVAL) {
-		written, err = memoryFile("btdbg-replay", unix.MFD_CLOEXEC)
+		written, err = MemoryFile("btdbg-replay", 0)
 	}
 	if err != nil {
 		return nil, err

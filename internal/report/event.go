@@ -50,7 +50,7 @@ func action(e *event.Event) string {
 	case event.Mark:
 		return "runs"
 	case event.Spawn:
-		return "starts " + threadName(int(e.A), string(e.Data))
+		return "starts " + ThreadName(int(e.A), string(e.Data))
 	case event.Clock:
 		return "reads the clock"
 	case event.Choice:
@@ -151,7 +151,8 @@ func lookup[K comparable](names map[K]string, key K, otherwise string) string {
 	return otherwise
 }
 
-func threadName(id int, name string) string {
+// ThreadName returns a number and a name, if there is one, as in "thread 2 (left)".
+func ThreadName(id int, name string) string {
 	if name == "" {
 		return fmt.Sprint("thread ", id)
 	}

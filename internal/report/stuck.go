@@ -33,7 +33,7 @@ func Stuck(o *event.Outcome, tick int64, symbol Namer) string {
 			alike++
 			continue
 		}
-		label := threadName(t.ID, t.Name)
+		label := ThreadName(t.ID, t.Name)
 		if alike > 0 {
 			label = threadList(threads[i-alike : i+1])
 		}

@@ -15,6 +15,8 @@ import (
 	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
+
+	"github.com/btdbg/btdbg/internal/assert"
 )
 
 // patience only ends a hang.
@@ -54,7 +56,7 @@ func newTab(t testing.TB) *tab {
 	t.Cleanup(closeTab)
 	var mu sync.Mutex
 	var faults []string
-	check(t, chromedp.Listen(ctx, func(e any) {
+	assert.NoError(t, chromedp.Listen(ctx, func(e any) {
 		mu.Lock()
 		defer mu.Unlock()
 		switch e := e.(type) {
@@ -89,7 +91,7 @@ func (p *tab) do(actions ...chromedp.Action[chromedp.Void]) {
 	p.Helper()
 	ctx, cancel := context.WithTimeout(p.ctx, patience)
 	defer cancel()
-	check(p, chromedp.Do(ctx, actions...))
+	assert.NoError(p, chromedp.Do(ctx, actions...))
 }
 
 func evaluate[T any](p *tab, format string, args ...any) T {
@@ -97,7 +99,7 @@ func evaluate[T any](p *tab, format string, args ...any) T {
 	ctx, cancel := context.WithTimeout(p.ctx, patience)
 	defer cancel()
 	value, err := chromedp.Run(ctx, chromedp.Evaluate[T](fmt.Sprintf(format, args...), chromedp.EvalAwaitPromise))
-	check(p, err)
+	assert.NoError(p, err)
 	return value
 }
 
@@ -126,7 +128,7 @@ func (p *tab) text(selector string) string {
 
 func (p *tab) shows(selector string, parts ...string) {
 	p.Helper()
-	contains(p, p.text(selector), parts...)
+	assert.Contains(p, p.text(selector), parts...)
 }
 
 func (p *tab) awaits(selector, part string) {
@@ -156,7 +158,7 @@ func (p *tab) inLane(row int, share float64) (x, y float64) {
 	var shown int
 	_, counted, _ := strings.Cut(p.text("#status"), " · ")
 	_, err := fmt.Sscan(counted, &shown)
-	check(p, err)
+	assert.NoError(p, err)
 	box := evaluate[struct{ X, Y, Width float64 }](p, `document.getElementById("lanes").getBoundingClientRect().toJSON()`)
 	height := evaluate[float64](p, `document.getElementById("extent").offsetHeight`) / float64(shown)
 	return box.X + gutter + share*(box.Width-gutter), box.Y + top + float64(row)*height + states
@@ -166,7 +168,7 @@ func (p *tab) inLane(row int, share float64) (x, y float64) {
 func (p *tab) inSight() (r Range) {
 	p.Helper()
 	_, err := fmt.Sscanf(strings.ReplaceAll(p.text("#status"), ",", ""), "ticks %d to %d", &r.From, &r.To)
-	check(p, err)
+	assert.NoError(p, err)
 	return r
 }
 
@@ -182,7 +184,7 @@ func (p *tab) photograph(name string) {
 	if folder := os.Getenv("BTDBG_SCREENSHOTS"); folder != "" {
 		p.text("body")
 		image, err := chromedp.Run(p.ctx, chromedp.CaptureScreenshot())
-		check(p, err)
-		check(p, os.WriteFile(folder+"/"+name+".png", image, 0o666))
+		assert.NoError(p, err)
+		assert.NoError(p, os.WriteFile(folder+"/"+name+".png", image, 0o666))
 	}
 }

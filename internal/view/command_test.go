@@ -15,6 +15,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/e2e"
 	"github.com/btdbg/btdbg/internal/event"
 )
@@ -42,7 +43,7 @@ func TestTraceEvents(t *testing.T) {
 	trace, _ := sight(t, "tour")
 	for axis, sleep := range map[string][2]float64{"ticks": {1, 20}, "time": {49_999, 50_001}} {
 		var file struct{ TraceEvents []traceEvent }
-		check(t, json.Unmarshal(readFile(t, viewed(t, trace, "run.json", "--axis", axis)), &file))
+		assert.NoError(t, json.Unmarshal(readFile(t, viewed(t, trace, "run.json", "--axis", axis)), &file))
 		var said strings.Builder
 		free, open := map[int]float64{}, map[string]int{}
 		for _, e := range file.TraceEvents {
@@ -70,7 +71,7 @@ func TestTraceEvents(t *testing.T) {
 				t.Errorf("%s has only one end", id)
 			}
 		}
-		contains(t, said.String(), "named 2 main.tour.func1\n", "X 1 running\n", "X 2 ready\n", "X 2 wants main.table for reading\n", "X 1 sleeps\n",
+		assert.Contains(t, said.String(), "named 2 main.tour.func1\n", "X 1 running\n", "X 2 ready\n", "X 2 wants main.table for reading\n", "X 1 sleeps\n",
 			"b 1 main.table\n", "s 1 spawn\n", "f 2 wake\n", "i 1 and another\n", "SIGUSR1 arrives\n", "i 1 is woken by a timer\n")
 	}
 }
@@ -82,14 +83,14 @@ func unpacked(t *testing.T, page string) string {
 	_, data, _ := strings.Cut(text, `type="application/octet-stream">`)
 	data, _, _ = strings.Cut(data, "<")
 	raw, err := io.ReadAll(flate.NewReader(base64.NewDecoder(base64.StdEncoding, strings.NewReader(data))))
-	check(t, err)
+	assert.NoError(t, err)
 	return text + string(raw)
 }
 
 func TestSecretsStayOut(t *testing.T) {
 	trace := markup(t)
 	for _, text := range []string{unpacked(t, viewed(t, trace, "run.html")), string(readFile(t, viewed(t, trace, "run.json")))} {
-		contains(t, text, "document.title='ran'")
+		assert.Contains(t, text, "document.title='ran'")
 		for _, private := range []string{secret, os.Getenv("PATH"), "passes tokens among"} {
 			if strings.Contains(text, private) {
 				t.Errorf("%q is in the timeline", private)
@@ -101,7 +102,7 @@ func TestSecretsStayOut(t *testing.T) {
 func TestShowAndViewPassNoEscapeCodes(t *testing.T) {
 	for trace, escaped := range map[string]string{markup(t): `\x1b]0;title\a`, libraryDeadlock(t): `b\x1b[2J`} {
 		shown := e2e.Run(t, "", "show", trace)
-		contains(t, shown.Stdout, escaped)
+		assert.Contains(t, shown.Stdout, escaped)
 		if text := shown.String() + e2e.Run(t, "", "view", trace).String(); strings.ContainsAny(text, "\x1b\a") {
 			t.Errorf("an escape code came through: %q", text)
 		}
@@ -111,9 +112,9 @@ func TestShowAndViewPassNoEscapeCodes(t *testing.T) {
 func TestBadUseLosesNothing(t *testing.T) {
 	trace, _ := sight(t, "tour")
 	folder := t.TempDir()
-	check(t, os.WriteFile(filepath.Join(folder, "old.html"), []byte("old"), 0o666))
-	check(t, os.WriteFile(filepath.Join(folder, "trace.json"), readFile(t, trace), 0o666))
-	check(t, os.Mkdir(filepath.Join(folder, "folder.html"), 0o777))
+	assert.NoError(t, os.WriteFile(filepath.Join(folder, "old.html"), []byte("old"), 0o666))
+	assert.NoError(t, os.WriteFile(filepath.Join(folder, "trace.json"), readFile(t, trace), 0o666))
+	assert.NoError(t, os.Mkdir(filepath.Join(folder, "folder.html"), 0o777))
 	for said, args := range map[string][]string{
 		"must end in .html or .json":   {"-o", "run.png", trace},
 		"the name run must end":        {"-o", "run", trace},
@@ -130,7 +131,7 @@ func TestBadUseLosesNothing(t *testing.T) {
 		}
 	}
 	entries, err := os.ReadDir(folder)
-	check(t, err)
+	assert.NoError(t, err)
 	if len(entries) != 3 || string(readFile(t, filepath.Join(folder, "old.html"))) != "old" {
 		t.Errorf("the folder has changed: %v", entries)
 	}
@@ -147,7 +148,7 @@ func TestTooLargeAPageAsksForARange(t *testing.T) {
 		_, _ = source.Read(noise)
 		b.write(b.thread(1), 1, []byte(base64.StdEncoding.EncodeToString(noise)+"\n"))
 	}
-	check(t, b.finish(b.tick, &event.Outcome{Ending: event.Exited}))
+	assert.NoError(t, b.finish(b.tick, &event.Outcome{Ending: event.Exited}))
 	var page bytes.Buffer
 	if err := b.WritePage(&page, Ticks); !errors.Is(err, ErrTooLarge) || page.Len() > 0 {
 		t.Errorf("got %v, and %d bytes", err, page.Len())

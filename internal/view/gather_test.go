@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/control"
 	"github.com/btdbg/btdbg/internal/e2e"
 	"github.com/btdbg/btdbg/internal/event"
@@ -37,9 +38,9 @@ func TestThreadsAreNamedByTheUsersFunctions(t *testing.T) {
 func TestAFailedTestIsNamed(t *testing.T) {
 	trace, _ := e2e.Record(t, e2e.Root("testdata", "programs"), "--test", "./sights")
 	timeline := whole(t, trace)
-	contains(t, strings.Join(names(timeline), " "), "sights.TestFails sights.inner")
-	contains(t, timeline.failure.Headline, "TestFails failed", "status 1")
-	contains(t, fmt.Sprint(timeline.failure.Findings), "the sum is wrong")
+	assert.Contains(t, strings.Join(names(timeline), " "), "sights.TestFails sights.inner")
+	assert.Contains(t, timeline.failure.Headline, "TestFails failed", "status 1")
+	assert.Contains(t, fmt.Sprint(timeline.failure.Findings), "the sum is wrong")
 }
 
 func TestEverySortOfStep(t *testing.T) {
@@ -81,7 +82,7 @@ func TestStepsAgreeWithTheRecording(t *testing.T) {
 	path, recorded := httpself(t)
 	timeline := whole(t, path)
 	var logged, drawn, output []string
-	check(t, eachEvent(openTrace(t, path), func(e *event.Event) {
+	assert.NoError(t, eachEvent(openTrace(t, path), func(e *event.Event) {
 		if e.Kind == event.Switch {
 			logged = append(logged, fmt.Sprint(e.Tick, " ", e.A))
 		}
@@ -144,18 +145,18 @@ func TestARangeIsAPieceOfTheWhole(t *testing.T) {
 	if got := piece.told(); !slices.Equal(got, want) || piece.carried != 3 {
 		t.Errorf("got, with %d carried over,\n%s\nwant\n%s", piece.carried, strings.Join(got, "\n"), strings.Join(want, "\n"))
 	}
-	contains(t, piece.failure.Headline, fmt.Sprintf("Ticks %d to %d of a run that exited", wanted.From, wanted.To))
+	assert.Contains(t, piece.failure.Headline, fmt.Sprintf("Ticks %d to %d of a run that exited", wanted.From, wanted.To))
 }
 
 func TestACrashOpensOnItsLine(t *testing.T) {
 	trace, _ := sight(t, "crash")
 	timeline := whole(t, trace)
 	f := timeline.failure
-	contains(t, f.Headline, "crashed: panic: runtime error: index out of range [2]")
+	assert.Contains(t, f.Headline, "crashed: panic: runtime error: index out of range [2]")
 	s := timeline.steps[f.Selected]
 	stack := timeline.stacks[s.stack]
 	place := stack.frames[stack.place]
-	contains(t, timeline.sources[place.File][place.Line], "shelves[len(os.Args)]")
+	assert.Contains(t, timeline.sources[place.File][place.Line], "shelves[len(os.Args)]")
 	if timeline.lanes[s.lane].ID != 2 {
 		t.Errorf("the crash is in thread %d, want 2", timeline.lanes[s.lane].ID)
 	}
@@ -164,12 +165,12 @@ func TestACrashOpensOnItsLine(t *testing.T) {
 func TestWithoutAReplayTheEventsAreDrawn(t *testing.T) {
 	unheard, _ := sight(t, "unheard")
 	timeline := timelineOf(t, unheard, Options{Ticks: Whole, NoReplay: true})
-	contains(t, strings.Join(timeline.told(), "\n"), "1: starts thread 2\n1: receives from channel #1\n2: runs\n2: sends on channel #2")
-	contains(t, timeline.Caveats[0], "not replayed")
+	assert.Contains(t, strings.Join(timeline.told(), "\n"), "1: starts thread 2\n1: receives from channel #1\n2: runs\n2: sends on channel #2")
+	assert.Contains(t, timeline.Caveats[0], "not replayed")
 
 	timeline = whole(t, libraryDeadlock(t))
-	contains(t, timeline.Caveats[0], "thread library")
-	contains(t, strings.Join(timeline.told(), "\n"), "1: yields\n2: runs\n2: wants <i>a</i>\n1: runs\n"+`1: wants b\x1b[2J`)
+	assert.Contains(t, timeline.Caveats[0], "thread library")
+	assert.Contains(t, strings.Join(timeline.told(), "\n"), "1: yields\n2: runs\n2: wants <i>a</i>\n1: runs\n"+`1: wants b\x1b[2J`)
 	if w := timeline.failure.Waiters; len(w) != 2 || !w[0].OnCycle || !slices.Equal(w[0].For, []int32{w[1].Lane}) || timeline.command != "" {
 		t.Errorf("the graph is %+v, and the command %q", w, timeline.command)
 	}
@@ -179,12 +180,12 @@ func TestWithoutAReplayTheEventsAreDrawn(t *testing.T) {
 func written(t *testing.T, h replay.Header, events func(add func(event.Event))) string {
 	t.Helper()
 	file, err := os.Create(filepath.Join(t.TempDir(), "written.btr"))
-	check(t, err)
+	assert.NoError(t, err)
 	defer file.Close()
 	w, err := replay.NewWriter(file, h)
-	check(t, err)
+	assert.NoError(t, err)
 	events(func(e event.Event) { w.Append(&e) })
-	check(t, w.Close())
+	assert.NoError(t, w.Close())
 	return file.Name()
 }
 
@@ -210,7 +211,7 @@ func TestMigrationsAndKeptPreemptions(t *testing.T) {
 				t.Errorf("%q is no migration", line)
 			}
 		}
-		contains(t, timeline.failure.Headline, "cut short")
+		assert.Contains(t, timeline.failure.Headline, "cut short")
 	}
 }
 
@@ -223,7 +224,7 @@ func TestWhatMinimisingKeptIsWhatExploreReports(t *testing.T) {
 				Delay       time.Duration `json:"delay_ns"`
 			}
 		}
-		check(t, json.Unmarshal(readFile(t, e2e.SharedPath(name+".json")), &report))
+		assert.NoError(t, json.Unmarshal(readFile(t, e2e.SharedPath(name+".json")), &report))
 		findings := fmt.Sprint(whole(t, trace).failure.Findings)
 		if want := report.Failures[0]; strings.Count(findings, "is preempted") != want.Preemptions || strings.Contains(findings, "has a delay") != (want.Delay > 0) {
 			t.Errorf("explore reports %+v, and the page %s", want, findings)
@@ -242,7 +243,7 @@ func TestMigrationsBetweenNodesAreMarked(t *testing.T) {
 	var left, arrived int
 	for node := range 2 {
 		timeline := whole(t, filepath.Join(folder, fmt.Sprintf("node%d.btr", node)))
-		contains(t, strings.Join(names(timeline), " "), "nats.go.(*Conn).readLoop")
+		assert.Contains(t, strings.Join(names(timeline), " "), "nats.go.(*Conn).readLoop")
 		for i, s := range timeline.steps {
 			if s.kind == migrates && strings.HasPrefix(timeline.lanes[s.lane].Name, "particle") {
 				left += strings.Count(timeline.sentence(&timeline.steps[i]), fmt.Sprint("leaves for node or process ", 1-node))
@@ -283,7 +284,7 @@ func TestRealTimeIsSpentWhereNothingRuns(t *testing.T) {
 func TestNewerNotesAreRefused(t *testing.T) {
 	b := newBuilder(&Timeline{}, Whole)
 	b.Append(&event.Event{Kind: event.Mark, A: int64(control.NoteHello), B: control.NotesVersion + 1})
-	contains(t, fmt.Sprint(b.finish(0, &event.Outcome{})), "upgrade btdbg")
+	assert.Contains(t, fmt.Sprint(b.finish(0, &event.Outcome{})), "upgrade btdbg")
 }
 
 func TestTooManySwitchesAskForARange(t *testing.T) {
@@ -294,7 +295,7 @@ func TestTooManySwitchesAskForARange(t *testing.T) {
 		}
 	})
 	r := e2e.Run(t, "", "view", trace)
-	contains(t, r.Stderr, "1500001 switches, and the limit is 1500000", "choose a range of ticks, such as --from ")
+	assert.Contains(t, r.Stderr, "1500001 switches, and the limit is 1500000", "choose a range of ticks, such as --from ")
 	if r.Status != event.StatusTrouble {
 		t.Error(r)
 	}
@@ -307,7 +308,7 @@ func TestTooManyStepsStopTheReplay(t *testing.T) {
 	trace, _ := sight(t, "spin")
 	b := newBuilder(&Timeline{}, Whole)
 	b.most = 1000
-	check(t, b.replay(openTrace(t, trace)))
+	assert.NoError(t, b.replay(openTrace(t, trace)))
 	err := b.finish(0, nil)
 	var fitting Range
 	_, advice, _ := strings.Cut(fmt.Sprint(err), "such as ")

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/btdbg/btdbg/bthreads"
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/e2e"
 	"github.com/btdbg/btdbg/internal/launch"
 )
@@ -72,7 +73,7 @@ func markup(t *testing.T) string {
 func libraryDeadlock(t *testing.T) string {
 	t.Helper()
 	trace, err := os.Create(filepath.Join(t.TempDir(), "library.btr"))
-	check(t, err)
+	assert.NoError(t, err)
 	defer trace.Close()
 	err = bthreads.Run(func(k *bthreads.Kernel) {
 		a, b := k.NewMutex("<i>a</i>"), k.NewMutex("b\x1b[2J")
@@ -87,24 +88,17 @@ func libraryDeadlock(t *testing.T) string {
 	return trace.Name()
 }
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func readFile(t testing.TB, path string) []byte {
 	t.Helper()
 	data, err := os.ReadFile(path)
-	check(t, err)
+	assert.NoError(t, err)
 	return data
 }
 
 func openTrace(t testing.TB, path string) *launch.Trace {
 	t.Helper()
 	trace, err := launch.OpenTrace(path)
-	check(t, err)
+	assert.NoError(t, err)
 	t.Cleanup(trace.Close)
 	return trace
 }
@@ -112,7 +106,7 @@ func openTrace(t testing.TB, path string) *launch.Trace {
 func timelineOf(t testing.TB, path string, o Options) *Timeline {
 	t.Helper()
 	timeline, err := Gather(openTrace(t, path), o)
-	check(t, err)
+	assert.NoError(t, err)
 	return timeline
 }
 
@@ -147,13 +141,4 @@ func stepTold(t testing.TB, timeline *Timeline, line string) *step {
 		t.Fatalf("no step is %q in\n%s", line, strings.Join(timeline.told(), "\n"))
 	}
 	return &timeline.steps[i]
-}
-
-func contains(t testing.TB, text string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(text, part) {
-			t.Errorf("%q is missing from\n%s", part, text)
-		}
-	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/e2e"
 )
 
@@ -89,7 +90,7 @@ func TestTheCommandsOpenTheDebuggerAtTheirSteps(t *testing.T) {
 			fmt.Fprintln(&script, "seek", tick)
 		}
 		batch := filepath.Join(t.TempDir(), "batch")
-		check(t, os.WriteFile(batch, []byte(script.String()), 0o600))
+		assert.NoError(t, os.WriteFile(batch, []byte(script.String()), 0o600))
 		r := e2e.Run(t, "", append(strings.Fields(steps[0].Command)[1:], "--batch", batch)...)
 		stops := strings.Split(r.Stdout, "(btdbg) seek ")
 		if stops = stops[max(len(stops)-len(steps), 0):]; r.Status != 0 || len(stops) != len(steps) || len(steps) < 20 {
@@ -183,7 +184,7 @@ func TestKeyboardAndThemes(t *testing.T) {
 	light, lightLanes := background(), p.picture()
 	_, err := chromedp.Call(p.ctx, emulation.SetEmulatedMedia,
 		emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: "dark"}}})
-	check(t, err)
+	assert.NoError(t, err)
 	p.until("getComputedStyle(document.body).backgroundColor != %q", light)
 	if p.picture() == lightLanes {
 		t.Error("the lanes stay light when the system turns dark")
@@ -206,7 +207,7 @@ func TestMarkupStaysText(t *testing.T) {
 	p.open(viewed(t, markup(t), "run.html"))
 	p.photograph("crash")
 	p.shows("h1", `panic: </title></h1><img src=x.png>\x1b[2J`)
-	contains(t, evaluate[string](p, "document.title"), "</title></h1>")
+	assert.Contains(t, evaluate[string](p, "document.title"), "</title></h1>")
 	p.find("document.title")
 	p.shows("#detail h2", `</script><script>document.title='ran'</script><img src=x.png> {{data}} \x1b[31m\xff`)
 	p.shows("#source .here", "// </script><!-- <b>source</b>")
@@ -227,7 +228,7 @@ func TestOtherPagesOpen(t *testing.T) {
 	trace, _ := sight(t, "unheard")
 	p.open(viewed(t, trace, "run.html"))
 	p.photograph("unheard")
-	contains(t, evaluate[string](p, `document.getElementById("graph").textContent`), "receives from", "channel #1", "sends on", "channel #2")
+	assert.Contains(t, evaluate[string](p, `document.getElementById("graph").textContent`), "receives from", "channel #1", "sends on", "channel #2")
 	p.open(viewed(t, trace, "run.html", "--no-replay", "--axis", "time"))
 	p.shows("footer", "the trace was not replayed")
 	p.shows("#axis", "Along time")
@@ -249,7 +250,7 @@ func BenchmarkMillionSwitches(b *testing.B) {
 	page := viewed(b, trace, "run.html")
 	gathering := time.Since(start)
 	info, err := os.Stat(page)
-	check(b, err)
+	assert.NoError(b, err)
 	var total, worst int
 	for b.Loop() {
 		p.do(chromedp.Navigate("about:blank"))
@@ -261,7 +262,7 @@ func BenchmarkMillionSwitches(b *testing.B) {
 	var ticks, threads, switches int
 	_, facts, _ := strings.Cut(p.text("#facts"), " · ")
 	_, err = fmt.Sscanf(facts, "%d ticks · %d threads · %d switches", &ticks, &threads, &switches)
-	check(b, err)
+	assert.NoError(b, err)
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(float64(switches), "switches")
 	b.ReportMetric(float64(info.Size())/1e6, "page-MB")

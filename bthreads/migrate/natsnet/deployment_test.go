@@ -20,16 +20,9 @@ import (
 	"github.com/nats-io/nkeys"
 
 	"github.com/btdbg/btdbg/bthreads/migrate/natsnet"
+	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/internal/e2e"
 )
-
-// must is for the steps of making keys, which fail only if the test is wrong.
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 func write(t *testing.T, name string, data []byte) string {
 	path := filepath.Join(t.TempDir(), name)
@@ -48,24 +41,24 @@ func certify(t *testing.T) (certFile, keyFile string, config *tls.Config) {
 	template := &x509.Certificate{
 		NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, IsCA: true, BasicConstraintsValid: true,
 	}
-	der := must(x509.CreateCertificate(rand.Reader, template, template, public, private))
+	der := assert.Must(x509.CreateCertificate(rand.Reader, template, template, public, private))
 	certFile = write(t, "cert.pem", pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der}))
-	keyFile = write(t, "key.pem", pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(private))}))
-	config = &tls.Config{Certificates: []tls.Certificate{must(tls.LoadX509KeyPair(certFile, keyFile))}, ClientCAs: x509.NewCertPool()}
-	config.ClientCAs.AddCert(must(x509.ParseCertificate(der)))
+	keyFile = write(t, "key.pem", pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: assert.Must(x509.MarshalPKCS8PrivateKey(private))}))
+	config = &tls.Config{Certificates: []tls.Certificate{assert.Must(tls.LoadX509KeyPair(certFile, keyFile))}, ClientCAs: x509.NewCertPool()}
+	config.ClientCAs.AddCert(assert.Must(x509.ParseCertificate(der)))
 	return certFile, keyFile, config
 }
 
 // operate has a server trust one account, and returns the credentials of its user.
 func operate(t *testing.T, o *server.Options) (credentialsFile string) {
-	operator, account, user := must(nkeys.CreateOperator()), must(nkeys.CreateAccount()), must(nkeys.CreateUser())
-	resolver, name := new(server.MemAccResolver), must(account.PublicKey())
-	if err := resolver.Store(name, must(jwt.NewAccountClaims(name).Encode(operator))); err != nil {
+	operator, account, user := assert.Must(nkeys.CreateOperator()), assert.Must(nkeys.CreateAccount()), assert.Must(nkeys.CreateUser())
+	resolver, name := new(server.MemAccResolver), assert.Must(account.PublicKey())
+	if err := resolver.Store(name, assert.Must(jwt.NewAccountClaims(name).Encode(operator))); err != nil {
 		t.Fatal(err)
 	}
-	o.TrustedKeys, o.AccountResolver = []string{must(operator.PublicKey())}, resolver
-	token := must(jwt.NewUserClaims(must(user.PublicKey())).Encode(account))
-	return write(t, "user.creds", must(jwt.FormatUserConfig(token, must(user.Seed()))))
+	o.TrustedKeys, o.AccountResolver = []string{assert.Must(operator.PublicKey())}, resolver
+	token := assert.Must(jwt.NewUserClaims(assert.Must(user.PublicKey())).Encode(account))
+	return write(t, "user.creds", assert.Must(jwt.FormatUserConfig(token, assert.Must(user.Seed()))))
 }
 
 func TestClientCertificates(t *testing.T) {
