@@ -36,18 +36,28 @@ func (c *Codec) Decode(b []byte, e *Event) int {
 	if len(b) == 0 || b[0] < byte(Switch) || b[0] > byte(End) {
 		return 0
 	}
-	r := reader{rest: b[1:]}
-	e.Kind = Kind(b[0])
-	e.Tick = c.tick + int64(r.unsigned())
-	e.Thread = int(r.unsigned())
-	e.A = r.signed()
-	e.B = r.signed()
-	e.Data = r.bytes()
-	if r.failed || e.Tick < c.tick || e.Thread < 0 || len(e.Data) > MaxData {
+	// A replay waits for this at every event, and most numbers have one byte.
+	var fields [5]uint64
+	size := 1
+	for i := range fields {
+		if size < len(b) && b[size] < 0x80 {
+			fields[i], size = uint64(b[size]), size+1
+			continue
+		}
+		r := reader{rest: b[size:]}
+		if fields[i] = r.unsigned(); r.failed {
+			return 0
+		}
+		size = len(b) - len(r.rest)
+	}
+	e.Kind, e.Tick, e.Thread = Kind(b[0]), c.tick+int64(fields[0]), int(fields[1])
+	e.A, e.B = unzigzag(fields[2]), unzigzag(fields[3])
+	if e.Tick < c.tick || e.Thread < 0 || fields[4] > uint64(min(MaxData, len(b)-size)) {
 		return 0
 	}
-	c.tick = e.Tick
-	return len(b) - len(r.rest)
+	end := size + int(fields[4])
+	e.Data, c.tick = b[size:end:end], e.Tick
+	return end
 }
 
 func appendUnsigned(b []byte, v uint64) []byte {
@@ -88,10 +98,9 @@ func (r *reader) unsigned() uint64 {
 	return 0
 }
 
-func (r *reader) signed() int64 {
-	v := r.unsigned()
-	return int64(v>>1) ^ -int64(v&1)
-}
+func (r *reader) signed() int64 { return unzigzag(r.unsigned()) }
+
+func unzigzag(v uint64) int64 { return int64(v>>1) ^ -int64(v&1) }
 
 func (r *reader) bytes() []byte {
 	n := r.unsigned()
