@@ -1,6 +1,7 @@
 package e2e_test
 
 import (
+	"encoding/json"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -105,6 +106,29 @@ func TestProjectsAsTheyCome(t *testing.T) {
 			}
 		})
 	}
+}
+
+// A target's last executable is kept, and patched again after each link.
+func TestARebuildFollowsTheSources(t *testing.T) {
+	t.Parallel()
+	const (
+		callsCount = "package main\n\nimport \"app/count\"\n\nfunc main() { count.Up(); println(\"counted\") }\n"
+		count      = "package count\n\nvar N int\n\nfunc Up() { for range 5000 { N++ } }\n"
+	)
+	dir := write(t, t.TempDir(), "go.mod", module, "main.go", hello, "count/count.go", count)
+	expect(t, e2e.Run(t, dir, "run", "."), 0, "hello")
+	write(t, dir, "main.go", callsCount)
+	for range 2 {
+		trace, r := e2e.Record(t, dir, ".")
+		expect(t, r, 0, "counted")
+		var shown struct{ Ticks int }
+		assert.NoError(t, json.Unmarshal([]byte(e2e.Run(t, "", "show", "--json", trace).Stdout), &shown))
+		if shown.Ticks < 5000 {
+			t.Errorf("the run has %d ticks, so the new package has no points", shown.Ticks)
+		}
+	}
+	write(t, dir, "count/count.go", count+"\nvar _ = undefinedName\n")
+	expect(t, e2e.Run(t, dir, "run", "."), 125, "undefined: undefinedName")
 }
 
 func TestCgoRunsWithOneWarning(t *testing.T) {

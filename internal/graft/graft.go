@@ -24,7 +24,7 @@ type Go struct {
 
 // revision must change whenever the way that a tree is made does. Changes to the
 // edits and to the kernel are noticed without it.
-const revision = 2
+const revision = 3
 
 // unusedFor is how long a graft may lie unused before another's making removes it.
 const unusedFor = 30 * 24 * time.Hour

@@ -59,3 +59,22 @@ func TestMissingAnchorIsNamedAndLeavesNothing(t *testing.T) {
 		t.Fatalf("got %v, and the files %v", err, left)
 	}
 }
+
+// Go reads a package with a link in its folder anew for every command.
+func TestChangedPackagesHoldNoLinks(t *testing.T) {
+	root, err := Root(localGo(t), t.TempDir(), func() {})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, pkg := range []string{"runtime", "runtime/debug", "os", "sync", "syscall", "time", "time/tzdata"} {
+		entries, err := os.ReadDir(filepath.Join(root, "src", pkg))
+		if err != nil || len(entries) == 0 {
+			t.Errorf("package %s is missing (%v)", pkg, err)
+		}
+		for _, entry := range entries {
+			if entry.Type()&os.ModeSymlink != 0 {
+				t.Errorf("%s/%s is a link", pkg, entry.Name())
+			}
+		}
+	}
+}

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 )
 
@@ -54,8 +55,8 @@ func (t *tree) apply(e *edit) error {
 }
 
 // write makes the tree at root, which exists. Whatever has no change beneath it
-// is a link. The files beside a change are copies, since go does not index a
-// package that has links in it and reads it anew for every command.
+// is a link, except in a package's folder: go does not index a package that has a
+// link in it, even to a folder, and reads it anew for every command.
 func (t *tree) write(root string) error {
 	changed := map[string]bool{}
 	for name := range t.files {
@@ -86,13 +87,18 @@ func (t *tree) mirror(root, folder string, changed map[string]bool) error {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
+	isPackage := slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return path.Ext(e.Name()) == ".go" })
 	for _, entry := range entries {
 		name := path.Join(folder, entry.Name())
 		if _, edited := t.files[strings.TrimPrefix(name, "src/")]; edited || changed[name] {
 			continue
 		}
 		from, to := filepath.Join(t.goroot, name), filepath.Join(root, name)
-		if !entry.Type().IsRegular() {
+		if entry.IsDir() && isPackage {
+			if err = os.Mkdir(to, 0o777); err == nil {
+				err = t.mirror(root, name, changed)
+			}
+		} else if !entry.Type().IsRegular() || path.Ext(name) == ".syso" { // the race detector's are large
 			err = os.Symlink(from, to)
 		} else if source, readErr := os.ReadFile(from); readErr != nil {
 			err = readErr
