@@ -21,6 +21,8 @@ func (k *Kernel) setPriority(t *Thread, priority int)     { k.core.SetPriority(t
 func (k *Kernel) choose(n int) int                        { return k.core.Choose(n) }
 func (k *Kernel) now() (wall, monotonic int64)            { return k.core.Now() }
 
+func (k *Kernel) quickPoint() bool { return k.core.QuickPoint() }
+
 // These three may leave the switch to their caller, as [carrier.route] does.
 
 func (k *Kernel) block(why event.Wait, object uintptr) *stack {

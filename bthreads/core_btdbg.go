@@ -32,6 +32,9 @@ func (k *Kernel) point(kind sched.OpKind, object uintptr) {
 	}
 }
 
+// quickPoint declines, since a point in a group has more to do.
+func (k *Kernel) quickPoint() bool { return false }
+
 func (k *Kernel) block(why event.Wait, object uintptr) *stack {
 	g, grouped := k.host.(*group)
 	if !grouped {

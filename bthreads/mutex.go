@@ -48,7 +48,12 @@ func (k *Kernel) NewMutex(name string, options ...MutexOption) *Mutex {
 
 // Lock takes the mutex, and waits if it must.
 func (m *Mutex) Lock() {
-	t := m.enter(sched.OpLock)
+	var t *Thread
+	if m.enteredQuickly() {
+		t = m.k.running
+	} else {
+		t = m.enter(sched.OpLock)
+	}
 	if m.hold.owner != nil {
 		must(m.contend(t, Forever))
 	} else {
@@ -109,7 +114,15 @@ func (m *Mutex) forsaken(granted bool) {
 }
 
 // Unlock releases the mutex. It panics unless the caller holds it.
-func (m *Mutex) Unlock() { must(m.Release()) }
+func (m *Mutex) Unlock() {
+	// The common case is spelled out, since each call would cost a tenth of the whole.
+	h, t := &m.hold, m.hold.owner
+	if t != nil && t == m.k.running && t.held == h && h.depth == 0 && m.first == nil && !m.k.watched && m.enteredQuickly() {
+		t.held, h.owner = h.older, nil
+		return
+	}
+	must(m.Release())
+}
 
 // Release is Unlock that returns [ErrNotHeld] instead of panicking.
 func (m *Mutex) Release() error {

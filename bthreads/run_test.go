@@ -38,11 +38,11 @@ func TestDeadlockReport(t *testing.T) {
 	report := regexp.MustCompile(`(?m) in \S+$| \(tick \d+\)`).ReplaceAllString(deadlock.Error(), "")
 	assert.Equal(t, report, `deadlock: 2 threads wait for each other
 
-  thread 2 (left)   holds A                taken at run_test.go:23
-                    wants B                at run_test.go:26
-  thread 3 (right)  holds B                taken at run_test.go:23
-                    wants A                at run_test.go:26
-  thread 1 (main)   joins thread 2 (left)  at run_test.go:32`)
+  thread 2 (left)   holds A                taken at run_test.go:24
+                    wants B                at run_test.go:27
+  thread 3 (right)  holds B                taken at run_test.go:24
+                    wants A                at run_test.go:27
+  thread 1 (main)   joins thread 2 (left)  at run_test.go:33`)
 	assert.Equal(t, fmt.Sprint(deadlock.Threads), "[{1 main [] thread 2 (left)} {2 left [A] B} {3 right [B] A}]")
 }
 

@@ -1,6 +1,7 @@
 package bthreads_test
 
 import (
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -12,6 +13,7 @@ import (
 	"time"
 
 	"github.com/btdbg/btdbg/bthreads"
+	"github.com/btdbg/btdbg/bthreads/sched"
 	"github.com/btdbg/btdbg/internal/assert"
 	"github.com/btdbg/btdbg/posixapi"
 )
@@ -117,4 +119,31 @@ func TestACrowdKeepsItsOrder(t *testing.T) {
 		}
 	}, bthreads.FreeStacks(10))
 	assert.Equal(t, turns, 4*threads)
+}
+
+// Wrapping round robin hides its short cut for a forced switch, and recording turns
+// off the kernel's. Neither may change the order of threads.
+func TestShortCutsOfAForcedSwitchKeepTheOrder(t *testing.T) {
+	story := func(size int, options ...bthreads.Option) (d diary) {
+		run(t, func(k *kernel) {
+			threads := make([]*bthreads.Thread, size)
+			for i := range threads {
+				threads[i] = k.Go(func() {
+					for range 200 {
+						if to := k.Choose(size + 1); to < size {
+							d.note(i, to, k.SwitchTo(threads[to]))
+						} else {
+							k.Yield()
+						}
+					}
+				})
+			}
+		}, options...)
+		return d
+	}
+	for _, size := range []int{2, 3, 9} {
+		plain := story(size)
+		hidden := story(size, bthreads.Policy(struct{ sched.Policy }{sched.RoundRobin(0)}), bthreads.Record(io.Discard))
+		plain.want(t, hidden...)
+	}
 }

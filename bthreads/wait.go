@@ -70,6 +70,12 @@ func (o *object) enter(kind sched.OpKind) *Thread {
 	return t
 }
 
+// enteredQuickly is the common case of enter, small enough to inline. If it returns
+// true the point has been passed, and the caller is the running thread.
+func (o *object) enteredQuickly() bool {
+	return o.k != nil && o.k.running.goroutine.SurelyCalls() && o.k.quickPoint()
+}
+
 // busy is a point, and reports whether a thread waits for o. Locks add their holders.
 func (o *object) busy() bool {
 	o.enter(sched.OpSync)

@@ -24,4 +24,14 @@ func (p *roundRobin) Put(t *Thread, why Cause) bool {
 
 func (p *roundRobin) Take(t *Thread) { p.ready.remove(t) }
 
+// PutAndTake is a forced switch in one call, which the kernel looks for.
+func (p *roundRobin) PutAndTake(yielded, chosen *Thread) {
+	if p.ready.count == 1 {
+		*p.ready.at(0) = yielded
+		return
+	}
+	p.ready.put(yielded, Yielded)
+	p.ready.remove(chosen)
+}
+
 func (p *roundRobin) Next() (*Thread, int64) { return p.ready.pop(), p.slice }

@@ -47,6 +47,11 @@ func (k *Kernel) StepAside() *Thread {
 	return k.depart(event.Yields)
 }
 
+// exchanger is the default policy, which has a short cut for a forced switch.
+type exchanger interface {
+	PutAndTake(yielded, chosen *sched.Thread)
+}
+
 // StepAsideFor is [Kernel.Force] and StepAside.
 func (k *Kernel) StepAsideFor(t *Thread) *Thread {
 	self := k.current
@@ -55,11 +60,21 @@ func (k *Kernel) StepAsideFor(t *Thread) *Thread {
 		return k.StepAside()
 	}
 	self.Next, self.state = sched.Op{Kind: sched.OpYield}, Ready
-	k.policy.Put(&self.Thread, sched.Yielded)
-	k.policy.Take(&t.Thread)
-	k.ready++
+	if p, ok := k.policy.(exchanger); ok {
+		p.PutAndTake(&self.Thread, &t.Thread)
+	} else {
+		k.policy.Put(&self.Thread, sched.Yielded)
+		k.policy.Take(&t.Thread)
+	}
 	*k.fuel--
 	k.departure, k.forced = event.Yields, nil
+	// This is all that resume would do, with nothing to log and no fuel to change.
+	if end := k.Ticks() + sched.DefaultSlice; k.sink == nil && t.Pushed == nil && k.allowance == 0 && k.fuelEnd == min(end, k.alarm, k.pollAt) {
+		k.switches++
+		k.current, t.state, k.sliceEnd, k.displaced = t, Running, end, false
+		return t
+	}
+	k.ready++
 	return k.resume(t, sched.DefaultSlice)
 }
 

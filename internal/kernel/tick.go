@@ -39,6 +39,15 @@ func (k *Kernel) Point(kind sched.OpKind, object uintptr) {
 	}
 }
 
+// QuickPoint passes a point and returns true, unless that would be a slow one.
+func (k *Kernel) QuickPoint() bool {
+	if *k.fuel <= 1 {
+		return false
+	}
+	*k.fuel--
+	return true
+}
+
 // SlowPoint is the rest of a point whose tick has used up the fuel.
 func (k *Kernel) SlowPoint(kind sched.OpKind, object uintptr) {
 	t := k.current
