@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"regexp"
 	"slices"
@@ -71,8 +72,10 @@ one dash, as in go test. ARGS, after -- or -args, go to the test binary.`,
 			return err
 		}
 		var reporter tally.Reporter = tally.NewConsole(os.Stdout, os.Stderr, t.verbose, search.MaxPreemptions)
+		plan := search.plan(" of each test")
 		if t.json {
-			reporter = tally.NewStream(os.Stdout, os.Stderr, search.MaxPreemptions)
+			// Readers such as gotestsum count each line of standard error as an error.
+			reporter, options.Log = tally.NewStream(os.Stdout, os.Stderr, "btdbg: "+plan, search.MaxPreemptions), io.Discard
 		}
 		options.Test = true
 		programs, complete, err := buildTests(patterns, *options, search.Jobs, reporter)
@@ -90,8 +93,8 @@ one dash, as in go test. ARGS, after -- or -args, go to the test binary.`,
 			}
 			subject.Tests, subjects = true, append(subjects, subject)
 		}
-		if len(subjects) > 0 {
-			say("%s", search.plan(" of each test"))
+		if len(subjects) > 0 && !t.json {
+			say("%s", plan)
 		}
 		err = search.search(subjects, reporter)
 		if _, said := errors.AsType[exitStatus](err); !complete && (err == nil || said) {

@@ -86,6 +86,8 @@ func TestHangs(t *testing.T) { t.Run("sub", func(t *testing.T) { t.TempDir(); se
 			t.Errorf("%s ended with %q, want %s", name, ends[name], want)
 		}
 	}
+	assert.Equal(t, s.Stderr, "")
+	assert.ContainsWords(t, output["m/mixed"], "policy portfolio, seed")
 	assert.ContainsWords(t, output["m/broken"], "undefined: missing")
 	assert.ContainsWords(t, output["m/mixed TestPasses/sub"], "logged")
 	assert.ContainsWords(t, output["m/mixed TestHangs"], "deadlock", "It needs no preemption", "btdbg debug")

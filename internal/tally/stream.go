@@ -20,11 +20,13 @@ type Stream struct {
 	progress
 	encoder *json.Encoder
 	bound   int
+	plan    string
 }
 
-// NewStream writes events to out and progress to log. See [NewConsole] for bound.
-func NewStream(out io.Writer, log *os.File, bound int) *Stream {
-	return &Stream{progress: progress{out: log}, encoder: json.NewEncoder(out), bound: bound}
+// NewStream writes events to out and progress to log. The plan is a line that
+// starts each package's output. See [NewConsole] for bound.
+func NewStream(out io.Writer, log *os.File, plan string, bound int) *Stream {
+	return &Stream{progress: progress{out: log}, encoder: json.NewEncoder(out), plan: plan, bound: bound}
 }
 
 // testEvent is as go doc test2json describes it.
@@ -82,6 +84,7 @@ func (*Stream) Failed(*explore.Subject, *explore.Failure) {}
 func (s *Stream) Finished(r *explore.Result) {
 	pkg := r.Program.Package
 	s.emit(testEvent{Action: "start", Package: pkg})
+	s.output(pkg, "", s.plan+"\n")
 	for _, c := range r.Cases {
 		t := transcript{Stream: s, pkg: pkg, test: c.Name}
 		if i := slices.IndexFunc(r.Failures, func(f *explore.Failure) bool { return f.Test == c.Name }); i >= 0 {
