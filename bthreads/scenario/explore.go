@@ -121,7 +121,7 @@ func Find(body func(*bthreads.Kernel), options ...Option) error {
 
 // Repeat runs body once, under the schedule of a [Failure], and returns what the
 // run does. Give it [bthreads.Record] for a trace. A schedule suits only the body
-// and the version of this package that it came from.
+// that it came from, and gives the same run in later versions of this package.
 func Repeat(schedule string, body func(*bthreads.Kernel), options ...bthreads.Option) error {
 	parsed, policy, err := parseSchedule(schedule)
 	if err != nil {

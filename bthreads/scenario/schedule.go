@@ -108,7 +108,7 @@ const maxLesson = 64 << 20
 
 // parseSchedule undoes [schedule.String] and [source.draw].
 func parseSchedule(text string) (schedule, sched.Policy, error) {
-	bad := fmt.Errorf("scenario: %.80q is not a schedule of this version; one looks like pos:7", text)
+	bad := fmt.Errorf("scenario: %.80q is not a schedule; one looks like pos:7", text)
 	name, rest, _ := strings.Cut(text, ":")
 	number, packed, taught := strings.Cut(rest, ":")
 	seed, err := strconv.ParseUint(number, 10, 64)

@@ -104,7 +104,7 @@ func (d *DFS) backtrack() {
 }
 
 // MarshalBinary lets another process go on with the search. Call it between
-// runs. The encoding may change from one version to the next.
+// runs. Later versions of this package read the result.
 func (d *DFS) MarshalBinary() ([]byte, error) {
 	d.backtrack()
 	var c codec

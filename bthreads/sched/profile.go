@@ -110,7 +110,7 @@ func (p *pupil) note(a *actor, steps int64, contested bool) {
 }
 
 // MarshalBinary lets another process go on with the profile. Call it between
-// runs. The encoding may change from one version to the next.
+// runs. Later versions of this package read the result.
 func (p *Profile) MarshalBinary() ([]byte, error) {
 	p.absorb()
 	var c codec
