@@ -170,7 +170,7 @@ func (t *Toolchain) link(p *Program, target, flags []string, own packages) error
 		case p.Race:
 			code.addRacePoints(own.symbolPrefixes(p.Test))
 		default:
-			code.dropFrameCalls(own.symbolPrefixes(p.Test))
+			code.trimInstrumented()
 		}
 	})
 	if err != nil {

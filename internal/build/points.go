@@ -1,6 +1,7 @@
 package build
 
 import (
+	"bytes"
 	"encoding/binary"
 	"path"
 	"slices"
@@ -26,45 +27,51 @@ func (p *patcher) addRacePoints(prefixes []string) {
 			redirects[from] = to
 		}
 	}
-	p.replaceCalls(prefixes, func(at, target uint64) []byte {
-		if to, ok := redirects[target]; ok {
-			return branch(callOpcode, at, to)
-		}
-		return nil
-	})
-}
-
-var noOperation = [branchSize]byte{0x0f, 0x1f, 0x44, 0, 0}
-
-// dropFrameCalls takes out the calls with which instrumented functions begin and
-// end. With no race detector linked they only cost time.
-func (p *patcher) dropFrameCalls(prefixes []string) {
-	enter, exit := p.address("runtime.racefuncenter"), p.address("runtime.racefuncexit")
-	p.replaceCalls(prefixes, func(_, target uint64) []byte {
-		if target != 0 && (target == enter || target == exit) {
-			return noOperation[:]
-		}
-		return nil
-	})
-}
-
-// replaceCalls offers each call in the functions with these prefixes to replacement,
-// which returns nil to keep it. That needs no disassembler: four bytes that only
-// happen to follow the opcode would have to hit one of a few addresses exactly.
-func (p *patcher) replaceCalls(prefixes []string, replacement func(at, target uint64) []byte) {
 	for _, f := range p.functions {
 		if !slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(f.name, prefix) }) {
 			continue
 		}
-		for i := 0; i+branchSize <= len(f.code); i++ {
-			if f.code[i] != callOpcode {
-				continue
+		p.replaceCalls(f, func(at, target uint64) []byte {
+			if to, ok := redirects[target]; ok {
+				return branch(callOpcode, at, to)
 			}
-			at := f.address + uint64(i)
-			if with := replacement(at, at+branchSize+uint64(int32(binary.LittleEndian.Uint32(f.code[i+1:])))); with != nil {
-				p.write(f.code[i:], with)
-				i += branchSize - 1
+			return nil
+		})
+	}
+}
+
+// trimInstrumented speeds up the functions that were compiled with -race and -N
+// for their points alone. They are known by the calls with which they begin and
+// end, which only cost time with no race detector linked.
+func (p *patcher) trimInstrumented() {
+	enter, exit := p.address("runtime.racefuncenter"), p.address("runtime.racefuncexit")
+	for _, f := range p.functions {
+		instrumented := p.replaceCalls(f, func(_, target uint64) []byte {
+			if target != 0 && (target == enter || target == exit) {
+				return noOperations(branchSize)
 			}
+			return nil
+		})
+		if instrumented {
+			p.straightenJumps(f.code)
+		}
+	}
+}
+
+// replaceCalls offers each call in a function to replacement, which returns nil to
+// keep it. That needs no disassembler: four bytes that only happen to follow the
+// opcode would have to hit one of a few addresses exactly.
+func (p *patcher) replaceCalls(f function, replacement func(at, target uint64) []byte) (replaced bool) {
+	for i := 0; ; i++ {
+		skip := bytes.IndexByte(f.code[i:], callOpcode)
+		if i += skip; skip < 0 || i+branchSize > len(f.code) {
+			return replaced
+		}
+		at := f.address + uint64(i)
+		if with := replacement(at, at+branchSize+uint64(int32(binary.LittleEndian.Uint32(f.code[i+1:])))); with != nil {
+			p.write(f.code[i:], with)
+			i += branchSize - 1
+			replaced = true
 		}
 	}
 }
