@@ -41,8 +41,9 @@ const (
 	stride = 64 << 10
 	nap    = 5_000_000
 
-	// fetchAhead hides the time that it takes to get memory back from the reader's core.
+	// fetchAhead hides the time that it takes to get memory from the other end's core.
 	fetchAhead = 256
+	cacheLine  = 64
 )
 
 // Append adds an event, waiting for room if it must. After Close it drops it.
@@ -52,8 +53,12 @@ func (r *Ring) Append(e *event.Event) {
 		return
 	}
 	at := r.position % ringSize
-	r.position += uint64(len(r.codec.Append(r.data[at:at], e)))
-	sys.StoreAndFetch(&r.written, r.position, &r.data[r.position%ringSize+fetchAhead])
+	size := uint64(len(r.codec.Append(r.data[at:at], e)))
+	r.position += size
+	sys.Store(&r.written, r.position)
+	if at%cacheLine+size >= cacheLine {
+		sys.FetchToWrite(&r.data[r.position%ringSize+fetchAhead])
+	}
 }
 
 func (r *Ring) makeRoom(need uint64) bool {
@@ -100,6 +105,9 @@ func (r *Ring) TryNext(e *event.Event) bool {
 		r.limit = r.position
 	}
 	r.position += uint64(n)
+	if at%cacheLine+uint64(n) >= cacheLine {
+		sys.FetchToRead(&r.data[r.position%ringSize+fetchAhead])
+	}
 	return n > 0
 }
 

@@ -114,6 +114,17 @@ func TestZooBehavesAsPlainGoAndReplays(t *testing.T) {
 	}
 }
 
+func TestReplayCollectsASmallHeapLessOften(t *testing.T) {
+	t.Parallel()
+	dir := write(t, t.TempDir(), "go.mod", module, "main.go",
+		"package main\n\nvar kept []byte\n\nfunc main() {\n\tfor range 200_000 {\n\t\tkept = make([]byte, 1024)\n\t}\n}\n")
+	recorded := runWithEnv(t, dir, []string{"GODEBUG=gctrace=1,gcstoptheworld=1", "GOGC=100"}, "record", "-o", "run.btr", e2e.Build(t, dir, "."))
+	replayed := e2e.MustReplay(t, filepath.Join(dir, "run.btr"), recorded)
+	if before, after := strings.Count(recorded.Stderr, "ms clock"), strings.Count(replayed.Stderr, "ms clock"); after == 0 || after > before/2 {
+		t.Errorf("the recording collected %d times and its replay %d", before, after)
+	}
+}
+
 func TestFastBuildsHavePointsAtAtomics(t *testing.T) {
 	t.Parallel()
 	trace, r := e2e.Record(t, "", program(t, "programs/zoo", "--fast"), "--", "rawatomic")

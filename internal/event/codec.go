@@ -21,12 +21,16 @@ func (c *Codec) Tick() int64 { return c.tick }
 // Append appends the encoding of e to b. It runs at every thread switch, and
 // does not allocate when b has room.
 func (c *Codec) Append(b []byte, e *Event) []byte {
-	b = append(b, byte(e.Kind))
-	b = appendUnsigned(b, uint64(e.Tick-c.tick))
-	b = appendUnsigned(b, uint64(e.Thread))
-	b = appendSigned(b, e.A)
-	b = appendSigned(b, e.B)
+	gap, thread, first, second := uint64(e.Tick-c.tick), uint64(e.Thread), zigzag(e.A), zigzag(e.B)
 	c.tick = e.Tick
+	if gap|thread|first|second < 0x80 && len(e.Data) == 0 {
+		return append(b, byte(e.Kind), byte(gap), byte(thread), byte(first), byte(second), 0)
+	}
+	b = append(b, byte(e.Kind))
+	b = appendUnsigned(b, gap)
+	b = appendUnsigned(b, thread)
+	b = appendUnsigned(b, first)
+	b = appendUnsigned(b, second)
 	return appendBytes(b, e.Data)
 }
 
@@ -67,7 +71,9 @@ func appendUnsigned(b []byte, v uint64) []byte {
 	return append(b, byte(v))
 }
 
-func appendSigned(b []byte, v int64) []byte { return appendUnsigned(b, uint64(v<<1^v>>63)) }
+func appendSigned(b []byte, v int64) []byte { return appendUnsigned(b, zigzag(v)) }
+
+func zigzag(v int64) uint64 { return uint64(v<<1 ^ v>>63) }
 
 func appendBytes[T string | []byte](b []byte, data T) []byte {
 	if len(data) == 0 {

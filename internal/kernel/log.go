@@ -42,9 +42,16 @@ func (k *Kernel) Expect(kind event.Kind, a int64) (b int64) {
 		k.Diverge(event.Event{Kind: kind, A: a})
 	}
 	b = k.head.B
-	k.Log(kind, a, b, k.head.Data)
-	k.advance()
+	k.consume()
 	return b
+}
+
+// consume passes the next event of a replay, which the run has matched.
+func (k *Kernel) consume() {
+	if k.sink != nil {
+		k.sink.Append(&k.head)
+	}
+	k.advance()
 }
 
 // Check logs an event that the program computes, so that a replay can compare
@@ -57,7 +64,7 @@ func (k *Kernel) Check(kind event.Kind, a, b int64, data []byte) {
 	if !k.Peek(kind) || k.head.A != a || k.head.B != b || string(k.head.Data) != string(data) {
 		k.Diverge(event.Event{Kind: kind, A: a, B: b, Data: data})
 	}
-	k.Expect(kind, a)
+	k.consume()
 }
 
 // Input logs a value from outside and returns it. A replay ignores the value

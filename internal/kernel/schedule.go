@@ -190,8 +190,10 @@ func (k *Kernel) resume(t *Thread, slice int64) *Thread {
 	last := k.current
 	k.ready--
 	if t != last {
-		if k.sink != nil || k.source != nil {
+		if k.source != nil {
 			k.Check(event.Switch, int64(t.ID), int64(k.departure), nil)
+		} else if k.sink != nil {
+			k.Log(event.Switch, int64(t.ID), int64(k.departure), nil)
 		}
 		if last.ID != 0 {
 			k.switches++

@@ -74,16 +74,15 @@ func Call2P(number, a1 uintptr, a2 unsafe.Pointer, a3, a4, a5 uintptr) Result
 //go:noescape
 func Load(p *uint64) uint64
 
-// Store writes *p with release ordering.
+// FetchToRead has the processor fetch memory that is about to be read.
 //
 //go:noescape
-func Store(p *uint64, v uint64)
+func FetchToRead(soon *byte)
 
-// StoreAndFetch is [Store], and has the processor fetch memory that is about to be
-// written.
+// FetchToWrite has the processor fetch memory that is about to be written.
 //
 //go:noescape
-func StoreAndFetch(p *uint64, v uint64, soon *byte)
+func FetchToWrite(soon *byte)
 
 // Swap atomically replaces *p, and is a full barrier.
 //

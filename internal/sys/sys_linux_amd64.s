@@ -24,24 +24,20 @@ TEXT ·Call2P(SB), NOSPLIT, $0-56
 	MOVQ AX, ret+48(FP)
 	RET
 
-// On x86-64 a plain load acquires and a plain store releases.
+// On x86-64 a plain load acquires.
 TEXT ·Load(SB), NOSPLIT, $0-16
 	MOVQ p+0(FP), AX
 	MOVQ (AX), AX
 	MOVQ AX, ret+8(FP)
 	RET
 
-TEXT ·Store(SB), NOSPLIT, $0-16
-	MOVQ p+0(FP), AX
-	MOVQ v+8(FP), BX
-	MOVQ BX, (AX)
+TEXT ·FetchToRead(SB), NOSPLIT, $0-8
+	MOVQ       soon+0(FP), AX
+	PREFETCHT0 (AX)
 	RET
 
-TEXT ·StoreAndFetch(SB), NOSPLIT, $0-24
-	MOVQ p+0(FP), AX
-	MOVQ v+8(FP), BX
-	MOVQ soon+16(FP), CX
-	MOVQ BX, (AX)
+TEXT ·FetchToWrite(SB), NOSPLIT, $0-8
+	MOVQ soon+0(FP), CX
 	BYTE $0x0f; BYTE $0x0d; BYTE $0x09 // PREFETCHW (CX), which the assembler lacks
 	RET
 

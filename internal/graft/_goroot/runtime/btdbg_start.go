@@ -87,12 +87,29 @@ func btStart() {
 	maps.BtKeyHash = btKeyHash
 	btAgreeOnProcessor()
 	btRaceStart()
+	if kernel.Replaying() {
+		btCollectLessOften()
+	}
 	if iscgo && !raceenabled {
 		kernel.Warn("the program has C code: what that does is not recorded, and a replay runs it again")
 	}
 	go btWatchdog()
 	btStandIns.nanotime, btStandIns.cheaprand = btLinkedNanotime, btLinkedCheaprand
 	gp.bt.mode = hook.Ticking
+}
+
+// btCollectLessOften lets a small heap grow further between collections, which a
+// replay cannot see: the log says when objects die.
+func btCollectLessOften() {
+	const factor = 4
+	systemstack(func() {
+		lock(&mheap_.lock)
+		if gcController.gcPercent.Load() > 0 {
+			gcController.heapMinimum *= factor
+			gcControllerCommit()
+		}
+		unlock(&mheap_.lock)
+	})
 }
 
 func btLoop() { btKernel.Loop() }
