@@ -42,7 +42,12 @@ func callEndWait(s *stack)              { s.endWait() }
 
 // beginWait returns nil if it has done the whole wait.
 func (s *Semaphore) beginWait() *stack {
-	t := s.enter(sched.OpSync)
+	var t *Thread
+	if s.enteredQuickly() {
+		t = s.k.running
+	} else {
+		t = s.enter(sched.OpSync)
+	}
 	if t.testCancel(); s.value > 0 {
 		s.value--
 		return nil
@@ -76,7 +81,12 @@ func (s *Semaphore) Signal() { s.SignalN(1) }
 // SignalN is n signals in one step. It panics if n is negative, or if the value
 // would overflow.
 func (s *Semaphore) SignalN(n int) {
-	t := s.enter(sched.OpSync)
+	var t *Thread
+	if s.enteredQuickly() {
+		t = s.k.running
+	} else {
+		t = s.enter(sched.OpSync)
+	}
 	if n < 0 || n > math.MaxInt-s.value {
 		panic(invalid("%v, at %d, cannot be signalled %d times", s, s.value, n))
 	}

@@ -17,9 +17,15 @@ func (q *queue) put(t *Thread, why Cause) {
 	if why == Displaced {
 		q.head = (q.head - 1) & (len(q.ring) - 1)
 		*q.at(0) = t
+		q.count++
 	} else {
-		*q.at(q.count) = t
+		q.putLast(t)
 	}
+}
+
+// putLast needs room. It is the common case of put, small enough to inline.
+func (q *queue) putLast(t *Thread) {
+	*q.at(q.count) = t
 	q.count++
 }
 

@@ -18,7 +18,11 @@ type roundRobin struct {
 }
 
 func (p *roundRobin) Put(t *Thread, why Cause) bool {
-	p.ready.put(t, why)
+	if why != Displaced && p.ready.count < len(p.ready.ring) {
+		p.ready.putLast(t)
+	} else {
+		p.ready.put(t, why)
+	}
 	return false
 }
 

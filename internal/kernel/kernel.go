@@ -91,6 +91,7 @@ type Kernel struct {
 
 	carrier      Carrier
 	policy       sched.Policy // nil in a replay that only follows the log
+	usual        exchanger    // the policy, if it is the default one
 	chooseOnLoop bool
 	seed         uint64
 	observers    []Observer
@@ -119,12 +120,12 @@ func New(c Config) *Kernel {
 	k := &Kernel{
 		Reactor:      reactor.New(),
 		carrier:      c.Carrier,
-		policy:       c.Policy,
 		chooseOnLoop: c.ChooseOnLoop,
 		seed:         c.Seed,
 		current:      &Thread{state: Ended},
 		departure:    event.Exits,
 	}
+	k.usePolicy(c.Policy)
 	k.fuel, k.virtual = c.Fuel, c.Virtual
 	if k.fuel == nil {
 		k.fuel = &k.ownFuel

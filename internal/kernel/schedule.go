@@ -47,9 +47,15 @@ func (k *Kernel) StepAside() *Thread {
 	return k.depart(event.Yields)
 }
 
-// exchanger is the default policy, which has a short cut for a forced switch.
+// exchanger is the default policy, which has a short cut for a forced switch, and
+// whose choices need no check.
 type exchanger interface {
 	PutAndTake(yielded, chosen *sched.Thread)
+}
+
+func (k *Kernel) usePolicy(policy sched.Policy) {
+	k.policy = policy
+	k.usual, _ = policy.(exchanger)
 }
 
 // StepAsideFor is [Kernel.Force] and StepAside.
@@ -60,8 +66,8 @@ func (k *Kernel) StepAsideFor(t *Thread) *Thread {
 		return k.StepAside()
 	}
 	self.Next, self.state = sched.Op{Kind: sched.OpYield}, Ready
-	if p, ok := k.policy.(exchanger); ok {
-		p.PutAndTake(&self.Thread, &t.Thread)
+	if k.usual != nil {
+		k.usual.PutAndTake(&self.Thread, &t.Thread)
 	} else {
 		k.policy.Put(&self.Thread, sched.Yielded)
 		k.policy.Take(&t.Thread)
@@ -132,6 +138,10 @@ func (k *Kernel) depart(why event.Departure) *Thread {
 	*k.fuel--
 	k.departure = why
 	if k.undisturbed(0) && k.ready > 0 {
+		if k.usual != nil && k.forced == nil {
+			chosen, slice := k.policy.Next()
+			return k.resume((*Thread)(unsafe.Pointer(chosen)), slice)
+		}
 		return k.resume(k.nominate())
 	}
 	for _, o := range k.observers {

@@ -90,7 +90,7 @@ func (k *Kernel) following() bool { return k.source != nil && k.detour == nil }
 func (k *Kernel) LeaveLog(policy sched.Policy, d Detour) {
 	k.detour, k.source = d, &k.staged
 	if k.policy == nil {
-		k.policy = policy
+		k.usePolicy(policy)
 		for t := range k.Threads {
 			if t.eligible() {
 				policy.Put(&t.Thread, sched.Woken)
