@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"log"
+	"math"
 	"os"
 	"regexp"
 	"slices"
@@ -83,8 +84,12 @@ func main() {
 	}
 }
 
+// quantile interpolates, so that the median of an even count leans to neither side.
 func quantile(values []float64, share float64) float64 {
-	return slices.Sorted(slices.Values(values))[int(share*float64(len(values)-1)+0.5)]
+	sorted := slices.Sorted(slices.Values(values))
+	below, part := math.Modf(share * float64(len(sorted)-1))
+	low, high := sorted[int(below)], sorted[min(int(below)+1, len(sorted)-1)]
+	return low + part*(high-low)
 }
 
 func check(err error) {
