@@ -51,14 +51,14 @@ func pipe(t *testing.T) [2]*os.File {
 }
 
 var refusals = map[string]string{
-	"plain": "packed", "segment in a group": "packed", "unshared": "packed",
+	"plain": "packed", "segment in a group": "packed", "unshared": "packed", "leftover type": "packed",
 
 	"unbuffered channel": "a channel", "buffered channel": "a channel", "channel of pointers": "a channel",
 	"timer": "a timer", "context": "cannot move", "file": "an open file", "listener": "or connection",
 	"mapping": "mapped memory", "segment between nodes": "shared memory",
 	"small handle": "unique.Handle", "handle": "unique.Handle", "weak": "a weak pointer", "finalizer": "a finalizer",
 	"iterator": "iter.Pull", "in an iterator": "iter.Pull", "condition": "sync.Cond",
-	"made type": "reflection", "made value": "reflection", "large": "the limit is 65536 bytes",
+	"made type": "reflection", "made value": "reflection", "asserted value": "reflection", "large": "the limit is 65536 bytes",
 	"shared with a global": "a global reaches too", "shared with a thread": "thread 2 reaches too",
 	"mutex": "holds a lock", "locked": "locked to a thread", "panicking": "panicking", "no floor": "no thread that can move",
 }

@@ -116,7 +116,10 @@ func (p *packer) writeFrames() {
 		}
 	}
 	s.trace(func(word *uintptr, before uintptr) {
-		p.checkType(before)
+		// The slot before may be dead, and package json leaves made types in those.
+		if before >= executable.end && rt.BoxedType(before) {
+			p.refuse(madeType)
+		}
 		if offset := *word - s.Base; offset < s.Reach {
 			*word = reference(0, offset)
 		} else {

@@ -56,6 +56,8 @@ type mobility interface {
 	Stamps() (first uintptr, meanings []string)
 	Recognise(base, size, bits uintptr) (what string)
 	MadeType(p uintptr) bool
+	// BoxedType is MadeType for one of which a value has been put in an interface.
+	BoxedType(p uintptr) bool
 
 	// Itabs returns where those that are made at run time lie, or 0.
 	Itabs() (start, end uintptr)

@@ -179,7 +179,11 @@ func endless(n *migrate.Node) {
 		n.Go(func() {
 			id, _ := n.Self()
 			defer func() { fmt.Println("deferred by", id) }()
-			for hops := 0; n.Migrate(1-n.Number()) == nil; hops++ {
+			for hops := 0; ; hops++ {
+				if err := n.Migrate(1 - n.Number()); err != nil {
+					fmt.Println(id, "stays after", hops, "hops:", err)
+					break
+				}
 				if hops == 50 && id == (migrate.ID{Node: 0, Number: 1}) {
 					fmt.Println("moving")
 				}

@@ -215,6 +215,20 @@ func (r btMobility) MadeType(p uintptr) bool {
 	return named
 }
 
+// btBoxed is a flag that Go does not use, on a made type that has been in an interface.
+const btBoxed abi.TFlag = 1 << 7
+
+// BtNoteBoxed is called before package reflect puts a value in an interface.
+func BtNoteBoxed(typ unsafe.Pointer) {
+	if p, t := uintptr(typ), (*_type)(typ); btIsMobile() && !btIsType(p) && t.TFlag&btBoxed == 0 && spanOfHeap(p) != nil {
+		t.TFlag |= btBoxed
+	}
+}
+
+func (r btMobility) BoxedType(p uintptr) bool {
+	return r.MadeType(p) && (*_type)(unsafe.Pointer(p)).TFlag&btBoxed != 0
+}
+
 // An itab that is made at run time has its place in a sparse table, with a row
 // for each type. A row is as long as the executable's types, and the itab lies
 // where its interface does among those, which is always the larger of the two.

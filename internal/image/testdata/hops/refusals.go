@@ -51,6 +51,14 @@ func mapped() []byte {
 	return memory
 }
 
+type slots struct {
+	dead uintptr
+	live *int
+}
+
+//go:noinline
+func (s *slots) use() { *s.live += int(s.dead) }
+
 func refusals() {
 	var plain image.Options
 	hold := func(name string, create func() any) { holding(name, plain, create) }
@@ -71,6 +79,17 @@ func refusals() {
 	hold("condition", func() any { c := sync.NewCond(new(sync.Mutex)); c.Signal(); return c })
 	hold("made type", func() any { return reflect.ArrayOf(77, reflect.TypeFor[int8]()) })
 	hold("made value", func() any { return reflect.New(reflect.ArrayOf(78, reflect.TypeFor[int8]())).Elem().Interface() })
+	hold("asserted value", func() any {
+		value, _ := reflect.TypeAssert[any](reflect.New(reflect.ArrayOf(79, reflect.TypeFor[int8]())).Elem())
+		return value
+	})
+	report("leftover type", func() error {
+		// This is how a dead slot looks where package json has run.
+		frame := slots{reflect.ValueOf(reflect.ArrayOf(80, reflect.TypeFor[int8]())).Pointer(), new(int)}
+		err := attempt(plain)
+		frame.use()
+		return err
+	})
 	holding("large", image.Options{Limit: 1 << 16}, func() any { return make([]byte, 1<<16) })
 
 	segment := mapped()
