@@ -25,8 +25,7 @@ type instruction struct {
 // which ends every block with one. A taken jump costs a tight loop more than
 // anything else there. Every statement still starts where it did, and is reached
 // when it was: the compiler never marks the second jump of a block as one.
-func (p *patcher) straightenJumps(code []byte) {
-	all := disassemble(code)
+func (p *patcher) straightenJumps(code []byte, all []instruction) {
 	isTarget := map[int]bool{}
 	for _, in := range all {
 		isTarget[in.target] = true

@@ -32,13 +32,27 @@ func TestWhichJumpsAreStraightened(t *testing.T) {
 		"inside a constant":       {code: "\xb8" + jump + "\x00\x00\x00" + ret},
 	} {
 		code := []byte(c.code)
-		if new(patcher).straightenJumps(code); c.want == "" {
+		if new(patcher).straightenJumps(code, disassemble(code)); c.want == "" {
 			c.want = c.code
 		}
 		if string(code) != c.want {
 			t.Errorf("%s: got %x, want %x", name, code, c.want)
 		}
 	}
+}
+
+func TestOnlyRealFrameCallsAreTrimmed(t *testing.T) {
+	const enter, caller, bystander = 0x1000, 0x2000, 0x3000
+	const idleJump, moveWideConstant = "\xeb\x00", "\x48\xb8"
+	lookalike := moveWideConstant + string(branch(callOpcode, bystander+2, enter)) + "\x00\x00\x00" + idleJump
+	p := patcher{functions: []function{
+		{"runtime.racefuncenter", enter, []byte{0xc3}},
+		{"caller", caller, append(branch(callOpcode, caller, enter), idleJump...)},
+		{"bystander", bystander, []byte(lookalike)},
+	}}
+	p.trimInstrumented()
+	assert.Equal(t, string(p.functions[1].code), "\x0f\x1f\x44\x00\x00\x66\x90")
+	assert.Equal(t, string(p.functions[2].code), lookalike)
 }
 
 const formatter = `package main
@@ -70,8 +84,9 @@ func TestStraightenedCodeRunsAndStepsAsBefore(t *testing.T) {
 				continue
 			}
 			old := slices.Clone(f.code)
-			p.straightenJumps(f.code)
-			for _, in := range disassemble(old) {
+			all := disassemble(old)
+			p.straightenJumps(f.code, all)
+			for _, in := range all {
 				if bytes.Equal(old[in.start:in.end], f.code[in.start:in.end]) {
 					continue
 				}

@@ -6,6 +6,8 @@ import (
 	"path"
 	"slices"
 	"strings"
+
+	"golang.org/x/arch/x86/x86asm"
 )
 
 // racePoints maps each function by which compiled code tells the race detector of
@@ -45,15 +47,26 @@ func (p *patcher) addRacePoints(prefixes []string) {
 // end, which only cost time with no race detector linked.
 func (p *patcher) trimInstrumented() {
 	enter, exit := p.address("runtime.racefuncenter"), p.address("runtime.racefuncexit")
+	isFrameCall := func(target uint64) bool { return target != 0 && (target == enter || target == exit) }
 	for _, f := range p.functions {
-		instrumented := p.replaceCalls(f, func(_, target uint64) []byte {
-			if target != 0 && (target == enter || target == exit) {
-				return noOperations(branchSize)
-			}
+		// Most functions are spared the disassembler, which has the last word.
+		suspected := false
+		p.replaceCalls(f, func(_, target uint64) []byte {
+			suspected = suspected || isFrameCall(target)
 			return nil
 		})
+		if !suspected {
+			continue
+		}
+		all, instrumented := disassemble(f.code), false
+		for _, in := range all {
+			if in.op == x86asm.CALL && isFrameCall(f.address+uint64(in.target)) {
+				p.write(f.code[in.start:], noOperations(in.end-in.start))
+				instrumented = true
+			}
+		}
 		if instrumented {
-			p.straightenJumps(f.code)
+			p.straightenJumps(f.code, all)
 		}
 	}
 }
@@ -61,17 +74,16 @@ func (p *patcher) trimInstrumented() {
 // replaceCalls offers each call in a function to replacement, which returns nil to
 // keep it. That needs no disassembler: four bytes that only happen to follow the
 // opcode would have to hit one of a few addresses exactly.
-func (p *patcher) replaceCalls(f function, replacement func(at, target uint64) []byte) (replaced bool) {
+func (p *patcher) replaceCalls(f function, replacement func(at, target uint64) []byte) {
 	for i := 0; ; i++ {
 		skip := bytes.IndexByte(f.code[i:], callOpcode)
 		if i += skip; skip < 0 || i+branchSize > len(f.code) {
-			return replaced
+			return
 		}
 		at := f.address + uint64(i)
 		if with := replacement(at, at+branchSize+uint64(int32(binary.LittleEndian.Uint32(f.code[i+1:])))); with != nil {
 			p.write(f.code[i:], with)
 			i += branchSize - 1
-			replaced = true
 		}
 	}
 }
