@@ -69,6 +69,7 @@ var zooResults = map[string]string{
 	"identity":     "same true",
 	"terminal":     "read typed 80",
 	"copies":       "shown",
+	"logs":         "logged",
 	"stackbuffer":  "depth 3000",
 	"udp":          "read data true <nil>",
 	"unixsocket":   "read contents",
@@ -106,7 +107,9 @@ func TestZooBehavesAsPlainGoAndReplays(t *testing.T) {
 				r := run(e2e.Command(t, "", append(append([]string{"record", "-o", trace}, flags...), zoo(t), "--", name)...))
 				empty := t.TempDir()
 				again := e2e.Run(t, empty, "replay", trace)
-				if made, _ := os.ReadDir(empty); again.Stdout != r.Stdout || again.Status != 0 || again.Stderr != "" || len(made) > 0 {
+				// The first line is record's own. The rest is the program's, and repeats.
+				_, r.Stderr, _ = strings.Cut(r.Stderr, "\n")
+				if made, _ := os.ReadDir(empty); again != r || len(made) > 0 {
 					t.Fatalf("%v: the replay differs, or made the files %v\n=== recording: %v=== replay: %v", flags, made, r, again)
 				}
 			}

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"context"
 	"fmt"
+	"log"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -27,6 +28,7 @@ func init() {
 	programs["fatal"] = func() { say(rand.Int()); new(sync.Mutex).Unlock() }
 	programs["overflow"] = func() { say(rand.Int()); debug.SetMaxStack(1 << 20); overflow() }
 	programs["terminate"] = func() { say(rand.Int()); syscall.Kill(os.Getpid(), syscall.SIGTERM); time.Sleep(time.Minute) }
+	programs["logs"] = func() { log.Print(time.Now(), rand.Int()); say("logged") }
 	programs["count"] = count
 	programs["noise"] = noise
 }
