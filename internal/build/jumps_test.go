@@ -55,6 +55,22 @@ func TestOnlyRealFrameCallsAreTrimmed(t *testing.T) {
 	assert.Equal(t, string(p.functions[2].code), lookalike)
 }
 
+func TestRacePointsSpareConstantsAndReachUnreadFunctions(t *testing.T) {
+	const read, point, plain, tabled = 0x1000, 0x2000, 0x3000, 0x4000
+	const jumpThroughTable, moveWideConstant = "\xff\xe0", "\x48\xb8"
+	call := func(at, to uint64) string { return string(branch(callOpcode, at, to)) }
+	lookalike := moveWideConstant + call(plain+branchSize+2, read) + "\x00\x00\x00"
+	p := patcher{functions: []function{
+		{"runtime.raceread", read, []byte{0xc3}},
+		{"runtime.btRaceRead", point, []byte{0xc3}},
+		{"main.plain", plain, []byte(call(plain, read) + lookalike)},
+		{"main.tabled", tabled, []byte(call(tabled, read) + jumpThroughTable)},
+	}}
+	p.addRacePoints([]string{"main."})
+	assert.Equal(t, string(p.functions[2].code), call(plain, point)+lookalike)
+	assert.Equal(t, string(p.functions[3].code), call(tabled, point)+jumpThroughTable)
+}
+
 const formatter = `package main
 
 import (

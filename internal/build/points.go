@@ -33,8 +33,14 @@ func (p *patcher) addRacePoints(prefixes []string) {
 		if !slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(f.name, prefix) }) {
 			continue
 		}
+		// Where the disassembler gives up the search stands, or points would be lost.
+		all := disassemble(f.code)
+		isInstruction := func(at uint64) bool {
+			_, found := slices.BinarySearchFunc(all, int(at-f.address), func(in instruction, start int) int { return in.start - start })
+			return found || all == nil
+		}
 		p.replaceCalls(f, func(at, target uint64) []byte {
-			if to, ok := redirects[target]; ok {
+			if to, ok := redirects[target]; ok && isInstruction(at) {
 				return branch(callOpcode, at, to)
 			}
 			return nil
@@ -71,9 +77,8 @@ func (p *patcher) trimInstrumented() {
 	}
 }
 
-// replaceCalls offers each call in a function to replacement, which returns nil to
-// keep it. That needs no disassembler: four bytes that only happen to follow the
-// opcode would have to hit one of a few addresses exactly.
+// replaceCalls offers whatever looks like a call in a function to replacement, which
+// returns nil to keep it. It searches for the opcode, which a constant may hold too.
 func (p *patcher) replaceCalls(f function, replacement func(at, target uint64) []byte) {
 	for i := 0; ; i++ {
 		skip := bytes.IndexByte(f.code[i:], callOpcode)
