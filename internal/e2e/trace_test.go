@@ -45,23 +45,26 @@ func rewrite(t *testing.T, trace string, change func(e *event.Event) bool) (copi
 func TestTamperedEventStopsTheReplayThere(t *testing.T) {
 	t.Parallel()
 	trace, recorded := e2e.Record(t, "", program(t, "cases/replay/interleave"))
+	// A real timer may fire at the write's own tick, which leaves no room before it.
+	virtual, _ := e2e.Record(t, "", "--time=virtual", "--seed=1", program(t, "cases/replay/interleave"))
 	isWrite := func(e *event.Event) bool { return e.Kind == event.Call && e.A == systable.Write }
 	for name, c := range map[string]struct {
+		trace  string
 		when   func(*event.Event) bool
 		change func(*event.Event)
 		said   []string
 	}{
-		"call":     {isWrite, func(e *event.Event) { e.A = systable.Close }, []string{"calls close(1)", "calls write(1, _, _)"}},
-		"argument": {isWrite, func(e *event.Event) { e.Data = []byte("7\x00") }, []string{"calls write(7, _, _)", "calls write(1, _, _)"}},
-		"thread":   {isWrite, func(e *event.Event) { e.Thread = 5 }, []string{"thread 5: calls write", "thread 1: calls write"}},
-		"tick":     {isWrite, func(e *event.Event) { e.Tick-- }, []string{"thread 1: calls write", "ran on without that"}},
-		"kind": {func(e *event.Event) bool { return e.Kind == event.Clock && e.Tick > 0 },
+		"call":     {trace, isWrite, func(e *event.Event) { e.A = systable.Close }, []string{"calls close(1)", "calls write(1, _, _)"}},
+		"argument": {trace, isWrite, func(e *event.Event) { e.Data = []byte("7\x00") }, []string{"calls write(7, _, _)", "calls write(1, _, _)"}},
+		"thread":   {trace, isWrite, func(e *event.Event) { e.Thread = 5 }, []string{"thread 5: calls write", "thread 1: calls write"}},
+		"tick":     {virtual, isWrite, func(e *event.Event) { e.Tick-- }, []string{"thread 1: calls write", "ran on without that"}},
+		"kind": {trace, func(e *event.Event) bool { return e.Kind == event.Clock && e.Tick > 0 },
 			func(e *event.Event) { e.Kind, e.A = event.Choice, 3 }, []string{"chooses among 3", "reads the clock"}},
-		"switch": {func(e *event.Event) bool { return e.Kind == event.Switch && e.Tick > 0 },
+		"switch": {trace, func(e *event.Event) bool { return e.Kind == event.Switch && e.Tick > 0 },
 			func(e *event.Event) { e.A = 99 }, []string{"thread 99 runs"}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			changed, original := rewrite(t, trace, func(e *event.Event) bool {
+			changed, original := rewrite(t, c.trace, func(e *event.Event) bool {
 				hit := c.when(e)
 				if hit {
 					c.change(e)
