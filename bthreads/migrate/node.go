@@ -131,7 +131,7 @@ func (n *Node) serve(k *bthreads.Kernel, main func(*Node)) {
 func (n *Node) joined() bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return n.await(func(l *link) bool { return l.up }) == nil
+	return n.await(func(l *link) bool { return l.up }) == nil && !n.over
 }
 
 // Kernel returns the node's kernel.
@@ -165,15 +165,19 @@ func (n *Node) route(to int) (*link, error) {
 	return n.links[to], nil
 }
 
-// await waits until a condition holds of every peer. The caller holds mu.
+// await waits until a condition holds of every peer. That counts even if the run
+// ends before the caller wakes. The caller holds mu.
 func (n *Node) await(condition func(*link) bool) error {
-	for l := range n.peers {
-		for !n.over && !l.dead && !condition(l) {
-			n.changed.Wait()
-		}
-	}
 	if n.over {
 		return ErrOver
+	}
+	for l := range n.peers {
+		for !l.dead && !condition(l) {
+			if n.over {
+				return ErrOver
+			}
+			n.changed.Wait()
+		}
 	}
 	return nil
 }
