@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -232,16 +231,6 @@ func TestAWaitOnOnesOwnPipeIsADeadlockInVirtualTime(t *testing.T) {
 	}
 }
 
-// openDescriptors returns the number and target of each.
-func openDescriptors() (all []string) {
-	for _, entry := range assert.Must(os.ReadDir("/proc/self/fd")) {
-		if target, err := os.Readlink("/proc/self/fd/" + entry.Name()); err == nil {
-			all = append(all, entry.Name()+" "+target)
-		}
-	}
-	return all
-}
-
 func TestARunLeavesNothingBehind(t *testing.T) {
 	untidy := func(k *kernel) {
 		listener, _ := listening(k)
@@ -255,19 +244,16 @@ func TestARunLeavesNothingBehind(t *testing.T) {
 		k.Yield()
 		panic("planted")
 	}
-	leftovers := func() (descriptors []string, goroutines int) {
+	runUntidily := func() {
 		if _, panicked := errors.AsType[*bthreads.PanicError](bthreads.Run(untidy)); !panicked {
 			t.Fatal("the run did not end by its panic")
 		}
-		return openDescriptors(), runtime.NumGoroutine()
 	}
-	descriptors, goroutines := leftovers() // Go keeps a goroutine for signals, and its poller
+	runUntidily() // Go keeps a goroutine for signals, and its poller
+	descriptors, goroutines := assert.OpenDescriptors(), runtime.NumGoroutine()
 	for range 20 {
-		after, _ := leftovers()
-		// They are not counted, since an earlier test's socket may close meanwhile.
-		if after = slices.DeleteFunc(after, func(d string) bool { return slices.Contains(descriptors, d) }); len(after) > 0 {
-			t.Fatal("a run left open", after)
-		}
+		runUntidily()
+		assert.NoDescriptorsBut(t, descriptors)
 	}
 	// A goroutine that has said that it is done may take a moment to go.
 	for deadline := time.Now().Add(time.Minute); runtime.NumGoroutine() > goroutines; time.Sleep(time.Millisecond) {

@@ -21,7 +21,7 @@ func (s sink) Send(int, []byte) error {
 
 func TestABarrierHoldsOrNotWhenTheRunEndsBeforeItsCallerWakes(t *testing.T) {
 	for name, c := range map[string]struct {
-		peerCalls int
+		peerCalls int // a second leaves only the run's end to stop the later call
 		want      error
 	}{"reached by all": {2, nil}, "not reached": {0, ErrOver}} {
 		peer, sent := &link{node: 1, up: true}, make(chan struct{}, 1)

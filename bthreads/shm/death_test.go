@@ -23,17 +23,15 @@ const (
 	dieInLock    = "SHM_TEST_DIE_IN_LOCK"
 )
 
-// leavesNothing fails the test if it ends with a child, or with more descriptors or
-// segments than it began with.
+// leavesNothing fails the test if it ends with a child, or with descriptors or segments
+// that it did not begin with.
 func leavesNothing(t *testing.T) {
-	before := len(assert.Must(os.ReadDir("/proc/self/fd")))
+	before := assert.OpenDescriptors()
 	t.Cleanup(func() {
 		if pid, err := syscall.Wait4(-1, nil, syscall.WNOHANG, nil); err != syscall.ECHILD {
 			t.Errorf("a child is left: %d, %v", pid, err)
 		}
-		if after := len(assert.Must(os.ReadDir("/proc/self/fd"))); after > before {
-			t.Errorf("%d descriptors are left", after-before)
-		}
+		assert.NoDescriptorsBut(t, before)
 		if strings.Contains(string(assert.Must(os.ReadFile("/proc/self/maps"))), "btdbg-shm") {
 			t.Error("a segment is left")
 		}
